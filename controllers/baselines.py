@@ -1,0 +1,34 @@
+"""The base of the built-in controllers, and the two baselines."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ..networks.scenario import Scenario
+from ..networks.sections import Floats, Section
+from .protocol import Observation
+
+
+class BuiltIn:
+    """A controller that is made from its `Settings`, which `roadblock list` shows."""
+
+    class Settings(Section):
+        pass
+
+    forms_platoons: ClassVar[bool] = True
+
+
+class Hold(BuiltIn):
+    """Platoons keep their formation at free speed: the effect of the formation alone."""
+
+    def __init__(self, settings: BuiltIn.Settings) -> None:
+        pass
+
+    def control(self, observation: Observation, scenario: Scenario) -> Floats:
+        return np.full(len(observation.platoon_ids), scenario.road.speed_km_h)
+
+
+class NoControl(Hold):
+    """The CAVs drive like anyone else."""
+
+    forms_platoons = False

@@ -1,0 +1,50 @@
+"""The built-in controllers by name."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..networks.errors import InputError, describe_problems, suggest
+from .protocol import Controller
+
+# Imported on demand: a run without a model need not wait for numba.
+_BUILT_IN = {
+    "none": ("baselines", "NoControl"),
+    "hold": ("baselines", "Hold"),
+    "gn-lqr": ("gn_lqr", "GnLqr"),
+    "gn-lqrp": ("gn_lqr", "GnLqrp"),
+    "pi": ("pi", "Pi"),
+    "mpc": ("mpc", "Mpc"),
+    "adaptive": ("adaptive", "Adaptive"),
+}
+
+
+def controller_names() -> list[str]:
+    """Names of the built-in controllers."""
+    return list(_BUILT_IN)
+
+
+def built_in_class(name: str) -> Any:
+    if name not in _BUILT_IN:
+        raise InputError(f"'{name}' is no controller. {suggest(name, _BUILT_IN)}")
+    module, attribute = _BUILT_IN[name]
+    return getattr(import_module(f".{module}", __package__), attribute)
+
+
+def check_settings(name: str, given: Mapping[str, Any], known: list[str]) -> None:
+    for key in given:
+        if key not in known:
+            raise InputError(f"controller {name}: unknown setting '{key}'. {suggest(key, known)}")
+
+
+def make_controller(name: str, **settings: Any) -> Controller:
+    """A built-in controller, such as `make_controller("gn-lqrp", horizon=10)`."""
+    cls = built_in_class(name)
+    check_settings(name, settings, list(cls.Settings.model_fields))
+    try:
+        controller: Controller = cls(cls.Settings(**settings))
+    except ValidationError as error:
+        raise InputError(f"controller {name}: {describe_problems(error)}.") from None
+    return controller
