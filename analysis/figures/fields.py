@@ -1,0 +1,143 @@
+"""Heatmaps, space-time diagrams and the fundamental diagram."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...networks.errors import InputError, suggest
+from ..survey import Diagram
+from .style import COLOURS, FIELDS, POSITION, TIME, panels, plain
+
+_PLATOON_COLOUR = "#D7191C"
+
+
+def _heatmap(ax: Any, edie: pd.DataFrame, field: str, top: float) -> Any:
+    grid = edie.pivot(index="position_m", columns="time_s", values=field)
+    # A table holds lower corners only; the last box is drawn as wide as the first.
+    t, x = ((a[0], a[-1] + (a[1] - a[0] if len(a) > 1 else 1)) for a in (grid.columns, grid.index))
+    extent = (t[0] / 60, t[1] / 60, x[0] / 1000, x[1] / 1000)
+    return _image(ax, grid.to_numpy(float), extent, field, top)
+
+
+def _image(ax: Any, values: Any, extent: tuple[float, ...], field: str, top: float) -> Any:
+    return ax.imshow(
+        values,
+        extent=extent,
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest" if values.shape[1] < 1000 else "antialiased",
+        cmap=FIELDS[field][1],
+        vmin=0,
+        vmax=top,
+    )
+
+
+def _top(values: Any) -> float:
+    """The end of a colour scale, which a few extreme boxes do not stretch."""
+    known = np.asarray(values, dtype=float)
+    known = known[np.isfinite(known) & (known > 0)]
+    return float(np.quantile(known, 0.999)) if len(known) else 1.0
+
+
+def _label(axes: Any) -> None:
+    for ax in axes[-1]:
+        ax.set_xlabel(TIME)
+    for ax in axes[:, 0]:
+        ax.set_ylabel(POSITION)
+
+
+def plot_edie(edie: pd.DataFrame, title: str = "") -> Figure:
+    """Density, flow and speed heatmaps of an Edie table; a column per lane if it has lanes."""
+    lanes = dict(list(edie.groupby("lane"))) if "lane" in edie else {None: edie}
+    size = (8.0, 2.1) if len(lanes) == 1 else (3.4, 2.1)
+    figure, axes = panels(3, len(lanes), size, title, sharex=True, sharey=True)
+    for row, (field, (label, _)) in zip(axes, FIELDS.items(), strict=True):
+        top = _top(edie[field])
+        images = [_heatmap(ax, t, field, top) for ax, t in zip(row, lanes.values(), strict=True)]
+        figure.colorbar(images[0], ax=row, label=label, pad=0.015)
+    for ax, lane in zip(axes[0], lanes, strict=True):
+        ax.set_title("" if lane is None else f"Lane {lane}")
+    _label(axes)
+    return figure
+
+
+def _side_by_side(count: int) -> tuple[Figure, Any]:
+    columns = count if count <= 3 else 2 if count == 4 else 3
+    size = (10.2 / max(columns, 1.4), 2.6)
+    figure, axes = panels(math.ceil(count / columns), columns, size, sharex=True, sharey=True)
+    _label(axes)
+    for index in range(count, axes.size):
+        axes.flat[index].set_visible(False)
+        axes.flat[index - columns].set_xlabel(TIME)
+        axes.flat[index - columns].tick_params(labelbottom=True)
+    return figure, axes
+
+
+def plot_heatmaps(edie: Mapping[str, pd.DataFrame], field: str = "speed_km_h") -> Figure:
+    """One field of several Edie tables, by their titles, on one colour scale."""
+    if field not in FIELDS:
+        raise InputError(f"'{field}' is no Edie field. {suggest(field, FIELDS)}")
+    figure, axes = _side_by_side(len(edie))
+    top = max(_top(table[field]) for table in edie.values())
+    for ax, (title, table) in zip(axes.flat, edie.items(), strict=False):
+        image = _heatmap(ax, table, field, top)
+        ax.set_title(plain(title, 38), fontsize=10)
+    figure.colorbar(image, ax=axes, label=FIELDS[field][0], pad=0.015, aspect=15 * len(axes))
+    return figure
+
+
+def _draw_diagrams(figure: Figure, axes: Any, items: list[tuple[str, Diagram, int | None]]) -> None:
+    speeds = [diagram.pixels.values(lane)["speed_km_h"].T for _, diagram, lane in items]
+    top = max(_top(speed[::3, ::3]) for speed in speeds)
+    for ax, speed, (title, diagram, _) in zip(axes.flat, speeds, items, strict=False):
+        t, x = diagram.pixels.time_s, diagram.pixels.position_m
+        extent = (t.start / 60, t.end / 60, x.start / 1000, x.end / 1000)
+        image = _image(ax, speed, extent, "speed_km_h", top)
+        paths = [
+            values
+            for _, rows in diagram.platoons.groupby("platoon")
+            for values in (rows.time_s / 60, rows.position_m / 1000)
+        ]
+        lines = ax.plot(*paths, color=_PLATOON_COLOUR, linewidth=0.8)
+        ax.set(xlim=extent[:2], ylim=extent[2:])
+        ax.set_title(plain(title, 38), fontsize=10)
+        if lines and not figure.legends:
+            figure.legend(lines[:1], ["Platoon"], loc="outside lower right", frameon=False)
+    figure.colorbar(image, ax=axes, label=FIELDS["speed_km_h"][0], pad=0.015, aspect=12 * len(axes))
+
+
+def plot_space_time(diagram: Diagram, title: str = "", *, per_lane: bool = True) -> Figure:
+    """Trajectories coloured by speed, a panel per lane, with the platoons drawn over them."""
+    pixels = diagram.pixels
+    used = [lane for lane, spent in zip(pixels.lanes, pixels.spent_s, strict=True) if spent.any()]
+    lanes: list[int | None] = [*used[::-1]] if per_lane and used else [None]
+    figure, axes = panels(len(lanes), 1, (10.0, 2.3), title, sharex=True)
+    items = [("All lanes" if lane is None else f"Lane {lane}", diagram, lane) for lane in lanes]
+    _draw_diagrams(figure, axes, items)
+    _label(axes)
+    return figure
+
+
+def plot_space_times(diagrams: Mapping[str, Diagram]) -> Figure:
+    """Several runs' diagrams, each over all lanes, on one colour scale."""
+    figure, axes = _side_by_side(len(diagrams))
+    _draw_diagrams(figure, axes, [(title, diagram, None) for title, diagram in diagrams.items()])
+    return figure
+
+
+def plot_fundamental_diagram(edie: pd.DataFrame, title: str = "") -> Figure:
+    """Flow and speed against density, a point per Edie box."""
+    boxes = edie[edie.density_veh_km > 0]
+    boxes = boxes.iloc[:: len(boxes) // 50_000 + 1]
+    figure, axes = panels(1, 2, (4.0, 3.2), title, sharex=True)
+    alpha = float(np.clip(30 / math.sqrt(len(boxes) + 1), 0.15, 0.9))
+    for ax, field in zip(axes[0], ("flow_veh_h", "speed_km_h"), strict=True):
+        style = {"color": COLOURS[0], "alpha": alpha, "markersize": 4, "markeredgewidth": 0}
+        ax.plot(boxes.density_veh_km, boxes[field], "o", rasterized=True, **style)
+        ax.set(xlabel=FIELDS["density_veh_km"][0], ylabel=FIELDS[field][0])
+        ax.set(xlim=(0, None), ylim=(0, None))
+    return figure

@@ -1,0 +1,40 @@
+"""The figures by which runs are compared: their names in tables, and which way is better."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Metric:
+    label: str
+    unit: str = ""
+    digits: int = 1
+    more_is_better: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def format(self, value: float | None, *, signed: bool = False) -> str:
+        if value is None or value != value:
+            return "-"
+        return f"{value:{'+' * signed},.{self.digits}f}"
+
+
+HEADLINE = "total_time_veh_h"
+METRICS = {
+    HEADLINE: Metric("Total time", "veh·h"),
+    "ttt_veh_h": Metric("TTT", "veh·h"),
+    "ttd_veh_km": Metric("TTD", "veh·km", 0, True),
+    "mean_speed_km_h": Metric("Mean speed", "km/h", 1, True),
+    "bottleneck_outflow_veh_h": Metric("Bottleneck outflow", "veh/h", 0, True),
+    "queue_max_km": Metric("Longest queue", "km", 2),
+    "queue_mean_km": Metric("Mean queue", "km", 2),
+    "stops": Metric("Stops", "", 0),
+    "hard_brakings": Metric("Hard brakings", "", 0),
+    "ttc_exposure_veh_s": Metric("TTC below 3 s", "veh·s", 0),
+    "fuel_kg": Metric("Fuel", "kg", 0),
+    "co2_kg": Metric("CO2", "kg", 0),
+    "command_change_mean_km_h": Metric("Mean command change", "km/h", 2),
+    "command_change_max_km_h": Metric("Largest command change", "km/h"),
+    "controller_time_s": Metric("Controller time", "s per call", 5),
+}

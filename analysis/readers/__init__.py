@@ -1,0 +1,1 @@
+"""Trajectory files from anywhere, as sorted chunks of samples."""

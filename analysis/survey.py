@@ -1,0 +1,91 @@
+"""One pass over a set of trajectories, for all that is measured and drawn from them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..networks.errors import InputError
+from ..networks.sections import Floats
+from .driving import Driving
+from .edie import Axis, EdieFields
+from .readers.sorting import Trajectories
+from .samples import Linker, Samples, Segments
+
+CAR_LENGTH_M = 4.5
+_PIXELS = (1500, 420)
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """A space-time diagram: Edie's speed on a grid of pixels, and the platoons' paths."""
+
+    pixels: EdieFields
+    platoons: pd.DataFrame
+
+
+class Survey:
+    """Edie fields, driving events and, if wanted, the diagram of one window."""
+
+    def __init__(
+        self,
+        fields: EdieFields,
+        period_s: float,
+        *,
+        diagram: bool,
+        events_m: Span | None = None,
+    ) -> None:
+        t, x = fields.time_s, fields.position_m
+        self.fields = fields
+        self.linker = Linker(max(5 * period_s, 5.0))
+        self.driving = Driving((t.start, t.end, *(events_m or (x.start, x.end))), (x.start, x.end))
+        self._pixels = None
+        self._platoons = [pd.DataFrame(columns=["platoon", "time_s", "position_m"], dtype=float)]
+        if diagram:
+            axes = [
+                Axis(a.start, a.end, (a.end - a.start) / n)
+                for a, n in zip((t, x), _PIXELS, strict=True)
+            ]
+            self._pixels = EdieFields(axes[0], axes[1], fields.lanes)
+
+    def add(self, samples: Samples, length_m: Floats) -> Segments:
+        segments = self.linker.link(samples)
+        self.fields.add(segments)
+        self.driving.add(segments, length_m)
+        if self._pixels:
+            self._pixels.add(segments)
+            cavs = samples.take(np.flatnonzero(samples.platoon))
+            rows = pd.DataFrame({name: getattr(cavs, name) for name in self._platoons[0]})
+            self._platoons.append(rows.groupby(["platoon", "time_s"], as_index=False).median())
+        return segments
+
+    def diagram(self) -> Diagram | None:
+        return Diagram(self._pixels, pd.concat(self._platoons)) if self._pixels else None
+
+
+def window_axis(name: str, given: Span | None, data: Span, size: float) -> Axis:
+    """The window that was asked for, or else whole boxes around the data."""
+    if not (math.isfinite(size) and size > 0):
+        raise InputError(f"the box size for {name} is {size:g}; write a positive number.")
+    if given is None:
+        start, end = math.floor(data[0] / size), math.ceil(data[1] / size)
+        return Axis(start * size, max(end, start + 1) * size, size)
+    start_at, end_at = (d if math.isinf(g) else g for g, d in zip(given, data, strict=True))
+    if not (start_at < end_at and start_at < data[1] and end_at > data[0]):
+        raise InputError(
+            f"the window {start_at:g} to {end_at:g} holds no data: {name} runs from "
+            f"{data[0]:g} to {data[1]:g}."
+        )
+    return Axis(start_at, end_at, size)
+
+
+def survey_trajectories(
+    source: Trajectories, time_s: Axis, position_m: Axis, *, diagram: bool
+) -> Survey:
+    survey = Survey(EdieFields(time_s, position_m, source.lanes), source.period_s, diagram=diagram)
+    lengths = np.full(len(source.vehicles), CAR_LENGTH_M)
+    for samples in source.chunks():
+        survey.add(samples, lengths)
+    return survey
