@@ -1,0 +1,140 @@
+"""`analyze`: Edie fields, metrics and figures from a run folder or a trajectory file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.driving import queue_lengths_km
+from ..analysis.edie import Axis, EdieFields
+from ..analysis.readers.layout import TrajectoryFormat
+from ..analysis.readers.sorting import open_trajectories
+from ..analysis.survey import Span, Survey, survey_trajectories, window_axis
+from ..networks.errors import InputError
+from . import runfolder
+from .folders import RESULTS, first_free, slug, staged
+from .results import fill_from_cells
+from .runfolder import Run
+
+_MARKER = "analysis.json"
+_ENTRIES = (_MARKER, runfolder.EDIE, runfolder.EDIE_LANES, runfolder.FIGURES)
+_EVERYTHING = (-np.inf, np.inf)
+
+
+def analyze(
+    source: str | Path,
+    *,
+    dx_m: float | None = None,
+    dt_s: float | None = None,
+    time_s: Span | None = None,
+    position_m: Span | None = None,
+    how: TrajectoryFormat | None = None,
+    out: str | Path | None = None,
+    figures: bool = True,
+    figure_format: str = "png",
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Write edie.csv, analysis.json and figures, without simulating. Returns the metrics.
+
+    `time_s` and `position_m` are windows (from, to). `how` describes a file that does not say
+    what its columns are. The result's "folder" is where the files went.
+    """
+    path = Path(source)
+    if figure_format not in ("png", "pdf", "svg"):
+        raise InputError(f"the figure format is '{figure_format}'; write png, pdf or svg.")
+    run = runfolder.load_run(path) if path.is_dir() else None
+    if run and how and how != TrajectoryFormat():
+        raise InputError(f"{path}: is a run folder, so it needs no options that describe a file.")
+    default = path / "analysis" if run else RESULTS / f"{slug(path.stem)}-analysis"
+    folder = first_free(default) if out is None else Path(out)
+    with staged(folder, _ENTRIES, overwrite) as stage:
+        if run:
+            survey, notes = survey_run(run, dx_m, dt_s, time_s, position_m, figures), []
+        else:
+            with open_trajectories(path, how or TrajectoryFormat()) as file:
+                dt_s = _box_size(file.time_s, (60, 30, 10, 5, 1)) if dt_s is None else dt_s
+                dx_m = _box_size(file.position_m, (100, 50, 20, 10)) if dx_m is None else dx_m
+                times = window_axis("time_s", time_s, file.time_s, dt_s)
+                places = window_axis("position_m", position_m, file.position_m, dx_m)
+                survey, notes = (
+                    survey_trajectories(file, times, places, diagram=figures),
+                    file.notes,
+                )
+        if survey.linker.breaks:
+            notes.append(
+                f"{survey.linker.breaks:,} gaps or jumps within a vehicle's track were not bridged. "
+                "If that is most rows, check the units."
+            )
+        fields, microscopic = survey.fields, not run or run.summary["microscopic"]
+        metrics = {
+            "source": str(path),
+            "ttt_veh_h": fields.ttt_veh_h,
+            "ttd_veh_km": fields.ttd_veh_km,
+            "mean_speed_km_h": fields.ttd_veh_km / fields.ttt_veh_h if fields.ttt_veh_h else None,
+            **queue_lengths_km(
+                fields, run.scenario.free_speed_km_h if run else _free_speed(fields)
+            ),
+            **(survey.driving.metrics() if microscopic else {}),
+            "warnings": notes,
+        }
+        runfolder.write_fields(fields, stage, per_lane=microscopic)
+        if diagram := survey.diagram():
+            title = runfolder.run_title(run.summary) if run else path.name
+            platoons = run.platoons() if run else None
+            if platoons is not None:
+                platoons = platoons[platoons.time_s.between(fields.time_s.start, fields.time_s.end)]
+            runfolder.draw_figures(stage, title, fields, diagram, platoons, figure_format)
+        (stage / _MARKER).write_text(runfolder.json_text(metrics), "utf-8")
+    return metrics | {"folder": folder}
+
+
+def survey_run(
+    run: Run,
+    dx_m: float | None = None,
+    dt_s: float | None = None,
+    time_s: Span | None = None,
+    position_m: Span | None = None,
+    diagram: bool = True,
+    file: str = runfolder.TRAJECTORIES,
+) -> Survey:
+    """Go over a run's stored trajectories; by default the whole run on the controlled stretch."""
+    import pyarrow.parquet
+
+    s = run.scenario
+    dt_s = s.output.edie_dt_s if dt_s is None else dt_s
+    dx_m = s.output.edie_dx_m if dx_m is None else dx_m
+    times = window_axis("time_s", time_s or _EVERYTHING, (s.begin_s, s.end_s), dt_s)
+    times = Axis(max(times.start, s.begin_s), min(times.end, s.end_s), dt_s)
+    stretch = (0.0, s.road.length_km * 1000)
+    road = (-s.road.upstream_buffer_km * 1000, stretch[1] + s.road.downstream_buffer_km * 1000)
+    start, end = (
+        e if np.isinf(g) else g for g, e in zip(position_m or stretch, stretch, strict=True)
+    )
+    places = window_axis("position_m", (start, end), road, dx_m)
+    microscopic = run.summary["microscopic"]
+    path = run.file(file if microscopic or (run.folder / file).exists() else runfolder.THINNED)
+    try:
+        rows = pyarrow.parquet.read_metadata(path).num_rows
+    except (pyarrow.ArrowException, OSError):
+        rows = 2  # the reader says what is wrong with it
+    if rows > 1:
+        with open_trajectories(path, TrajectoryFormat()) as source:
+            survey = survey_trajectories(source, times, places, diagram=diagram)
+    else:
+        survey = Survey(EdieFields(times, places, [0]), s.output.period_s, diagram=diagram)
+    if not microscopic:
+        drawn = survey.diagram()
+        for grid in (survey.fields, *([drawn.pixels] if drawn else [])):
+            fill_from_cells(grid, run.cells(), s)
+    return survey
+
+
+def _box_size(extent: Span, sizes: tuple[float, ...]) -> float:
+    """The first of `sizes` that gives at least ten boxes."""
+    return next((size for size in sizes if size * 10 <= extent[1] - extent[0]), sizes[-1])
+
+
+def _free_speed(fields: EdieFields) -> float:
+    """A recording does not say its free speed, so take that of its fastest boxes."""
+    speeds = fields.values()["speed_km_h"]
+    return float(np.nanquantile(speeds, 0.95)) if np.isfinite(speeds).any() else 0.0

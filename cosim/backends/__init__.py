@@ -1,0 +1,33 @@
+"""The simulators, by name."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ...networks.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from ...networks.scenario import Scenario
+    from .protocol import BackendFactory
+
+_BACKENDS = {
+    "sumo": ("sumo.backend", "SumoBackend"),
+    "ctm": ("ctm", "CtmBackend"),
+    "transmodeler": ("transmodeler", "TransModelerBackend"),
+}
+
+
+def find_backend(given: "str | BackendFactory", scenario: "Scenario") -> "BackendFactory":
+    """The backend's class, once it has accepted the scenario."""
+    if isinstance(given, str):
+        if given not in _BACKENDS:
+            raise InputError(f"'{given}' is no backend. {suggest(given, _BACKENDS)}")
+        module, name = _BACKENDS[given]
+        factory: BackendFactory = getattr(import_module(f".{module}", __name__), name)
+    else:
+        factory = given
+    getattr(factory, "check", lambda _: None)(scenario)
+    return factory
+
+
+def backend_name(given: "str | BackendFactory") -> str:
+    return given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)

@@ -1,0 +1,205 @@
+"""The platoons in a running SUMO: forming them, steering them, and letting them go."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....analysis.driving import ABREAST_M, STOPPED_M_S
+from ....networks.corridor import Corridor, LaneRun
+from ....networks.sections import Floats
+from ..formation import Member, lanes_to_hold, most_lanes, open_runs, pace
+from ..protocol import Setup
+from .connection import Libsumo, Traci
+from .recruiting import recruit
+
+# SUMO's lane-change modes. Both keep its safety checks: 512 changes lanes only on request, and
+# 1541 also where the route needs it and to let others in.
+_HOLD_LANE, _MERGE = 512, 1541
+_FORMING_M = 1000.0
+_FORMED_BY_M = 500.0
+_STRANDED_S = 60.0
+_COLOUR, _PLAIN = (215, 25, 28, 255), (255, 255, 0, 255)
+
+
+@dataclass
+class Platoon:
+    members: list[Member]
+    command_m_s: float
+    formed: bool = False
+    position_m: float = 0.0
+    speed_m_s: float = 0.0
+    modes: dict[str, int] = field(default_factory=dict)
+
+
+class Platoons:
+    def __init__(self, sumo: Libsumo | Traci, setup: Setup, corridor: Corridor) -> None:
+        self.sumo, self.vehicle, self.setup = sumo, sumo.api.vehicle, setup
+        self.scenario, self.corridor = setup.scenario, corridor
+        self.lanes = {lane.id: lane for lane in corridor.lanes}
+        self.length_m = self.scenario.road.length_km * 1000
+        self.top_m_s = self.scenario.road.speed_km_h / 3.6
+        self.pick_m = -0.85 * min(_FORMING_M, -corridor.start_m)
+        self.due = list(enumerate(self.scenario.platoon_times_s, 1))
+        self.active: dict[int, Platoon] = {}
+        self.steered: dict[str, int] = {}
+        """The CAVs under our control, with the lane-change mode that they came with."""
+        self.served: dict[str, list[float]] = {}
+        """For each CAV, when it joined and left its platoon."""
+        self.unformed: list[int] = []
+        self.stranded: set[str] = set()
+        self.time_s = self.scenario.begin_s
+
+    def on_stretch(self) -> dict[int, Platoon]:
+        return {number: p for number, p in self.active.items() if p.position_m >= 0}
+
+    def command(self, speeds_km_h: Mapping[int, float | None]) -> None:
+        for number, speed in speeds_km_h.items():
+            if speed is None:
+                self._dissolve(number)
+            else:
+                self.active[number].command_m_s = speed / 3.6
+
+    def follow(self, time_s: float, names: Sequence[str], positions_m: Floats) -> None:
+        """Update the members' states, and recruit from the last sample what is due."""
+        self.time_s = time_s
+        while self.due and time_s >= (start_s := self.due[0][1] + self.pick_m / self.top_m_s):
+            if not self._form(self.due[0][0], names, positions_m):
+                if time_s < start_s + min(60, self.scenario.platoons.interval_s / 2):
+                    break
+                self.unformed.append(self.due[0][0])
+            del self.due[0]
+        for number, platoon in list(self.active.items()):
+            for member in list(platoon.members):
+                if not self._locate(member) or member.position_m > self.length_m + 50:
+                    self._release(platoon, member)
+            holders = [m for m in platoon.members if m.slot is not None] or platoon.members
+            if holders:
+                platoon.position_m = sum(m.position_m for m in holders) / len(holders)
+                platoon.speed_m_s = sum(m.speed_m_s for m in holders) / len(holders)
+            if not holders or platoon.position_m >= self.length_m:
+                self._dissolve(number)
+            elif self.setup.formation and not platoon.formed:
+                places = [m.position_m for m in holders]
+                in_lanes = all(m.lane == m.slot for m in holders)
+                platoon.formed = in_lanes and max(places) - min(places) <= ABREAST_M
+                if not platoon.formed and min(places) > min(_FORMED_BY_M, self.length_m / 2):
+                    platoon.formed = True
+                    self.unformed.append(number)
+
+    def steer(self) -> None:
+        if not (self.setup.formation and self.active):
+            return
+        runs = open_runs(self.corridor.through, self.scenario, self.time_s)
+        for platoon in self.active.values():
+            self._assign_lanes(platoon, runs)
+            if not any(member.slot is not None for member in platoon.members):
+                continue
+            speeds = pace(platoon.members, platoon.command_m_s, self.scenario)
+            for member, speed in zip(platoon.members, speeds, strict=True):
+                self._drive(platoon, member, speed, runs)
+
+    def _form(self, number: int, names: Sequence[str], positions_m: Floats) -> bool:
+        near = (positions_m < self.pick_m / 2) & (positions_m > self.pick_m - _FORMING_M)
+        rows = np.flatnonzero(near)
+        rows = rows[np.argsort(np.abs(positions_m[rows] - self.pick_m), kind="stable")[:80]]
+        members = [Member(names[row], None) for row in rows if names[row] not in self.served]
+        candidates = [m for m in members if self._locate(m) and self._eligible(m.name)]
+        runs = open_runs(self.corridor.through, self.scenario, self.time_s)
+        lanes = lanes_to_hold(runs, self.pick_m, 100)
+        size = max(len(lanes), most_lanes(runs, self.pick_m, self.length_m))
+        chosen = recruit(candidates, lanes, size, self.pick_m) or recruit(
+            candidates, lanes, len(lanes), self.pick_m
+        )
+        for member in chosen or ():
+            self.setup.recorder.set_platoon(member.name, number)
+            self.served[member.name] = [self.time_s, np.inf]
+            self.vehicle.setColor(member.name, _COLOUR)
+            if self.setup.formation:
+                self.steered[member.name] = self.vehicle.getLaneChangeMode(member.name)
+        if chosen:
+            self.active[number] = Platoon(chosen, self.top_m_s)
+        return bool(chosen)
+
+    def _eligible(self, name: str) -> bool:
+        """A car that drives the whole stretch; on a generated road, a truck too if all are."""
+        route, edges = self.vehicle.getRoute(name), self.corridor.edges
+        needed = {x.edge for x in self.corridor.lanes if 0 <= x.start_m <= self.length_m}
+        cars_only = self.scenario.network or self.scenario.drivers.truck_share < 0.5
+        return (
+            needed.intersection(edges) <= set(route)
+            and (self.scenario.network is None or not self.vehicle.getStops(name))
+            and not (
+                cars_only and self.vehicle.getLength(name) > 7 > self.scenario.drivers.length_m
+            )
+        )
+
+    def _locate(self, member: Member) -> bool:
+        try:
+            lane = self.lanes.get(self.vehicle.getLaneID(member.name))
+        except self.sumo.refusal:
+            return False
+        if lane is None:
+            if member.standing_s > _STRANDED_S and member.name in self.steered:
+                self.stranded.add(member.name)  # SUMO is teleporting it
+            return False
+        member.lane = lane.number
+        member.position_m = lane.start_m + lane.scale * self.vehicle.getLanePosition(member.name)
+        member.speed_m_s = self.vehicle.getSpeed(member.name)
+        standing = member.speed_m_s < STOPPED_M_S
+        member.standing_s = (member.standing_s + self.scenario.control.actuation_s) * standing
+        return True
+
+    def _assign_lanes(self, platoon: Platoon, runs: list[LaneRun]) -> None:
+        """A member whose lane ends becomes a spare; a spare takes a lane that has no member."""
+        x, members = platoon.position_m, platoon.members
+        for member in members:
+            reach = max(100.0, 10 * member.speed_m_s)
+            if member.slot not in lanes_to_hold(runs, max(x, member.position_m), reach):
+                member.slot = None
+        spares = [member for member in members if member.slot is None]
+        for lane in sorted(lanes_to_hold(runs, x, 400) - {m.slot for m in members}):
+            able = [m for m in spares if lane in lanes_to_hold(runs, m.position_m, 400)]
+            if able:
+                taker = min(able, key=lambda m: abs(m.lane - lane))
+                taker.slot = lane
+                spares.remove(taker)
+        for spare in spares:
+            merged = spare.lane in lanes_to_hold(runs, spare.position_m, 400)
+            if merged and len(members) > most_lanes(runs, spare.position_m + 400, self.length_m):
+                self._release(platoon, spare)
+
+    def _drive(self, platoon: Platoon, member: Member, speed: float, runs: list[LaneRun]) -> None:
+        mode = _MERGE if member.slot is None else _HOLD_LANE
+        if platoon.modes.get(member.name) != mode:
+            platoon.modes[member.name] = mode
+            self.vehicle.setLaneChangeMode(member.name, mode)
+        ending = member.lane not in lanes_to_hold(runs, member.position_m, 30)
+        if ending and member.standing_s > _STRANDED_S:
+            self.stranded.add(member.name)
+        if member.slot is not None and member.lane != member.slot:
+            lane = self.lanes[self.vehicle.getLaneID(member.name)]
+            if not lane.id.startswith(":"):
+                index = lane.index + (1 if member.slot > member.lane else -1)
+                self.vehicle.changeLane(member.name, index, self.scenario.control.actuation_s)
+        # A set speed also switches off the slowing by which a driver finds a gap, so a spare
+        # that has dropped behind is left to drive by itself.
+        free = member.slot is None and speed >= member.speed_m_s
+        self.vehicle.setSpeed(member.name, -1 if free else speed)
+
+    def _release(self, platoon: Platoon, member: Member) -> None:
+        platoon.members.remove(member)
+        self.setup.recorder.set_platoon(member.name, None)
+        self.served[member.name][1] = self.time_s
+        mode = self.steered.pop(member.name, None)
+        with suppress(self.sumo.refusal):  # it has left the network
+            self.vehicle.setColor(member.name, _PLAIN)
+            if mode is not None:
+                self.vehicle.setSpeed(member.name, -1)
+                self.vehicle.setLaneChangeMode(member.name, mode)
+
+    def _dissolve(self, number: int) -> None:
+        platoon = self.active.pop(number)
+        for member in list(platoon.members):
+            self._release(platoon, member)
