@@ -25,6 +25,13 @@ class Diagram:
     pixels: EdieFields
     platoons: pd.DataFrame
 
+    def merged(self) -> "Diagram":
+        """With all lanes in one, which takes less memory."""
+        pixels = EdieFields(self.pixels.time_s, self.pixels.position_m, [0])
+        pixels.spent_s[0] = self.pixels.spent_s.sum(axis=0)
+        pixels.travelled_m[0] = self.pixels.travelled_m.sum(axis=0)
+        return Diagram(pixels, self.platoons)
+
 
 class Survey:
     """Edie fields, driving events and, if wanted, the diagram of one window."""

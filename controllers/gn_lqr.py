@@ -16,15 +16,18 @@ from .riccati import lqr_gains
 
 @compiled
 def linearise(
-    rho: Floats, p: Floats, plan: Floats, conditions: Floats, c: Constants, rolled: bool
+    rho: Floats, p: Floats, plan: Floats, now: Floats, c: Constants, rolled: bool
 ) -> Floats:
-    """[A B] at each step of `plan`, as the platoons move on through the densities `rho`."""
+    """[A B] at each step of `plan`, as the platoons move on through the densities `rho`.
+
+    The road's conditions stay those of `now`, a bottleneck's reduced capacity included.
+    """
     n = len(rho)
     state, p, f = rho.copy(), p.copy(), np.zeros((4, n + 1))
     result = np.empty((len(plan), n, n + len(p)))
     for k in range(len(plan)):
-        result[k] = jacobians(state, p, plan[k], conditions[k], c)
-        advance(state, p, plan[k], conditions[k], c, f)
+        result[k] = jacobians(state, p, plan[k], now, c)
+        advance(state, p, plan[k], now, c, f)
         if not rolled:
             state = rho.copy()
     return result
@@ -68,7 +71,7 @@ class GnLqr(BuiltIn):
         s, ids, n = self.settings, observation.platoon_ids.tolist(), len(self.rho_star)
         if not ids:
             return np.zeros(0)
-        conditions = self.model.conditions(observation.time_s, s.horizon)
+        now = self.model.conditions(observation.time_s, 1)[0]
         error = observation.density_veh_km - self.rho_star
         previous = np.array([self.previous.get(j, scenario.free_speed_km_h) for j in ids])
         plan = np.full((s.horizon, len(ids)), self.u_star)
@@ -78,7 +81,7 @@ class GnLqr(BuiltIn):
                 self.rho_star,
                 observation.platoon_position_km,
                 plan,
-                conditions,
+                now,
                 self.model.constants,
                 s.linearisation == "rolled",
             )

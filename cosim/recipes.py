@@ -51,6 +51,11 @@ class Recipe:
     """A built-in's name, a user's file, an entry point, or a Python object."""
     settings: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def is_portable(self) -> bool:
+        """Whether a process with Roadblock alone can unpickle it."""
+        return isinstance(self.source, str | UserFile | _Installed)
+
     def target(self) -> Any:
         if isinstance(self.source, str):
             return built_in_class(self.source)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -39,9 +40,10 @@ class RunPlan:
     gui: bool = False
 
 
-def check_seed(seed: object) -> None:
-    if isinstance(seed, bool) or not (isinstance(seed, int) and 0 <= seed <= limits.SEED):
+def check_seed(seed: object) -> int:
+    if isinstance(seed, bool) or not (isinstance(seed, Integral) and 0 <= int(seed) <= limits.SEED):
         raise InputError(f"the seed is {seed!r}; write a whole number from 0 to {limits.SEED}.")
+    return int(seed)
 
 
 def run(
@@ -61,8 +63,7 @@ def run(
 
     Raises `InputError` before anything is simulated, and `RunError` if the run fails.
     """
-    seed = seed.__index__() if hasattr(seed, "dtype") else seed
-    check_seed(seed)
+    seed = check_seed(seed)
     loaded, recipe = load_scenario(scenario, settings), find_recipe(controller)
     name = f"{slug(loaded.name)}-{slug(recipe.label)}-seed{seed}"
     folder = first_free(RESULTS / name) if out is None else Path(out)

@@ -54,7 +54,10 @@ def draw_arrivals(scenario: Scenario, seed: int) -> Arrivals:
     for index, item in sorted(enumerate(scenario.bottlenecks), key=lambda x: x[1].position_km):
         if isinstance(item, Sign | OffRamp):
             rng = random_stream(seed, item.kind, round(item.position_km * 1000))
-            drawn = rng.random(len(times)) < item.share
+            draws = rng.random(len(times))
+            if isinstance(item, Sign) and scenario.demand.arrivals == "regular":
+                draws = _spread_evenly(draws, lanes + scenario.road.lanes * (origin - MAIN), rng)
+            drawn = draws < item.share
             if isinstance(item, Sign):
                 obeys[index] = drawn
             else:
@@ -63,6 +66,16 @@ def draw_arrivals(scenario: Scenario, seed: int) -> Arrivals:
     truck = random_stream(seed, "trucks").random(len(times)) < scenario.drivers.truck_share
     factor = 1 + scenario.drivers.speed_spread * spread
     return Arrivals(times, lanes, origin, destination, truck, factor, obeys)
+
+
+def _spread_evenly(draws: Floats, streams: Ints, rng: np.random.Generator) -> Floats:
+    """Uniform draws such that every ten vehicles of a stream have one in each tenth."""
+    tenths = np.zeros(len(draws))
+    for stream in np.unique(streams):
+        rows = np.flatnonzero(streams == stream)
+        blocks = np.tile(np.arange(10), (len(rows) // 10 + 1, 1))
+        tenths[rows] = rng.permuted(blocks, axis=1).ravel()[: len(rows)]
+    return (tenths + draws) / 10
 
 
 def _entry(

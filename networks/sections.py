@@ -113,11 +113,11 @@ class Drivers(Section):
 
     model: Literal["IDM", "IDMM", "EIDM", "Krauss", "W99", "Wiedemann", "ACC", "CACC"] = "IDM"
     """SUMO's car-following model."""
-    time_gap_s: float = Field(1.37, ge=0.3, le=5)
+    time_gap_s: float = Field(1.42, ge=0.3, le=5)
     """Desired time gap, T."""
     min_gap_m: float = Field(2.0, ge=0, le=20)
     """Gap at a standstill, s0."""
-    accel_m_s2: float = Field(1.4, gt=0, le=10)
+    accel_m_s2: float = Field(1.5, gt=0, le=10)
     """Highest acceleration, a."""
     decel_m_s2: float | None = Field(None, gt=0, le=9)
     """Comfortable braking, b. Unset: 1 for the IDM family, 4.5 for the other models."""
@@ -127,7 +127,7 @@ class Drivers(Section):
     """Length of a car."""
     gap_acceptance: float = Field(1.7, ge=0.2, le=10)
     """A lane change needs the safe gap divided by this (SUMO's lcAssertive)."""
-    overtaking: float = Field(0.2, ge=0, le=100)
+    overtaking: float = Field(0.4, ge=0, le=100)
     """Eagerness to change into a faster lane (SUMO's lcSpeedGain)."""
     speed_spread: float = Field(0.0, ge=0, le=0.3)
     """Standard deviation of desired speeds, as a share of the limit."""

@@ -1,0 +1,1 @@
+"""Many runs: planning them, running them anywhere, and keeping them in a study folder."""

@@ -11,11 +11,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from ....controllers.protocol import Observation
+from ....networks.bottlenecks import Closure
 from ....networks.errors import InputError
 from ....networks.sumofiles import SumoFiles, write_sumo_files
 from ....networks.xmlstream import element, read_tags, write_xml
 from ...errors import RunError
 from ..protocol import Findings, Setup, Totals
+from .closures import ClosureKeeper
 from .connection import Libsumo, Traci, connect
 from .emissions import Emissions
 from .platoons import Platoons
@@ -72,6 +74,8 @@ class SumoBackend:
         self.recorder.listeners.append(self.emissions.add)
         self.platoons = Platoons(self.sumo, self.setup, corridor)
         self.signs = [SignKeeper(self.sumo.api, s, corridor, *sign) for sign in files.obedient]
+        closures = [item for item in s.bottlenecks if isinstance(item, Closure)]
+        self.closures = [ClosureKeeper(self.sumo.api, s, corridor, item) for item in closures]
         periods = (s.control.step_s, s.output.period_s, s.control.actuation_s, CHECK_EVERY_S)
         self._every = [max(1, round(period / s.sumo.step_s)) for period in periods]
         self._step = self._met = self._finished = 0
@@ -117,7 +121,7 @@ class SumoBackend:
         api, stride = self.sumo.api, math.gcd(*self._every)
         for _ in range(control // stride):
             if self._step % actuation == 0:
-                self.platoons.steer()
+                self.platoons.steer(self._names, self._positions)
             self._step += stride
             time_s = self.time_s
             api.simulationStep(time_s)
@@ -129,6 +133,8 @@ class SumoBackend:
             if self._step % sign == 0:
                 for keeper in self.signs:
                     keeper.update(time_s, self.platoons.steered, self.sumo.refusal)
+                for closure in self.closures:
+                    closure.update(time_s, self.sumo.refusal)
             if self._step % actuation == 0:
                 self.platoons.follow(time_s, self._names, self._positions)
 

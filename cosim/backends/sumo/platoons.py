@@ -17,6 +17,11 @@ from .recruiting import recruit
 # SUMO's lane-change modes. Both keep its safety checks: 512 changes lanes only on request, and
 # 1541 also where the route needs it and to let others in.
 _HOLD_LANE, _MERGE = 512, 1541
+# SUMO's default speed mode, 31, keeps a commanded vehicle's braking comfortable even where the
+# safe speed asks for more, and it then runs into queues. 27 lets the safe speed win.
+_SAFE_SPEED_FIRST = 27
+# A spare this far behind cannot take a lane in time, and gives way to the nearest car.
+_SPARE_WITHIN_M = 120.0
 _FORMING_M = 1000.0
 _FORMED_BY_M = 500.0
 _STRANDED_S = 60.0
@@ -43,8 +48,8 @@ class Platoons:
         self.pick_m = -0.85 * min(_FORMING_M, -corridor.start_m)
         self.due = list(enumerate(self.scenario.platoon_times_s, 1))
         self.active: dict[int, Platoon] = {}
-        self.steered: dict[str, int] = {}
-        """The CAVs under our control, with the lane-change mode that they came with."""
+        self.steered: dict[str, tuple[int, int]] = {}
+        """The CAVs under our control, with the lane-change and speed mode that they came with."""
         self.served: dict[str, list[float]] = {}
         """For each CAV, when it joined and left its platoon."""
         self.unformed: list[int] = []
@@ -88,12 +93,17 @@ class Platoons:
                     platoon.formed = True
                     self.unformed.append(number)
 
-    def steer(self) -> None:
+    def steer(self, names: Sequence[str], positions_m: Floats) -> None:
         if not (self.setup.formation and self.active):
             return
         runs = open_runs(self.corridor.through, self.scenario, self.time_s)
-        for platoon in self.active.values():
-            self._assign_lanes(platoon, runs)
+        for number, platoon in self.active.items():
+            x = platoon.position_m
+            for lane in self._assign_lanes(platoon, runs):
+                near = self._candidates(names, positions_m, x - _SPARE_WITHIN_M, x, x + 10)
+                near = [m for m in near if lane in lanes_to_hold(runs, m.position_m, 400)]
+                for member in recruit(near, {lane}, 1, x) or ():
+                    self._enlist(number, member)
             if not any(member.slot is not None for member in platoon.members):
                 continue
             speeds = pace(platoon.members, platoon.command_m_s, self.scenario)
@@ -101,31 +111,46 @@ class Platoons:
                 self._drive(platoon, member, speed, runs)
 
     def _form(self, number: int, names: Sequence[str], positions_m: Floats) -> bool:
-        near = (positions_m < self.pick_m / 2) & (positions_m > self.pick_m - _FORMING_M)
-        rows = np.flatnonzero(near)
-        rows = rows[np.argsort(np.abs(positions_m[rows] - self.pick_m), kind="stable")[:80]]
-        members = [Member(names[row], None) for row in rows if names[row] not in self.served]
-        candidates = [m for m in members if self._locate(m) and self._eligible(m.name)]
+        span = (self.pick_m - _FORMING_M, self.pick_m, self.pick_m / 2)
+        candidates = self._candidates(names, positions_m, *span)
         runs = open_runs(self.corridor.through, self.scenario, self.time_s)
         lanes = lanes_to_hold(runs, self.pick_m, 100)
         size = max(len(lanes), most_lanes(runs, self.pick_m, self.length_m))
-        chosen = recruit(candidates, lanes, size, self.pick_m) or recruit(
-            candidates, lanes, len(lanes), self.pick_m
-        )
-        for member in chosen or ():
-            self.setup.recorder.set_platoon(member.name, number)
-            self.served[member.name] = [self.time_s, np.inf]
-            self.vehicle.setColor(member.name, _COLOUR)
-            if self.setup.formation:
-                self.steered[member.name] = self.vehicle.getLaneChangeMode(member.name)
+        chosen = recruit(candidates, lanes, min(size, len(candidates)), self.pick_m)
         if chosen:
-            self.active[number] = Platoon(chosen, self.top_m_s)
+            self.active[number] = Platoon([], self.top_m_s)
+            for member in chosen:
+                self._enlist(number, member)
         return bool(chosen)
 
-    def _eligible(self, name: str) -> bool:
-        """A car that drives the whole stretch; on a generated road, a truck too if all are."""
+    def _candidates(
+        self, names: Sequence[str], positions_m: Floats, from_m: float, at_m: float, to_m: float
+    ) -> list[Member]:
+        """Ordinary cars between two places, nearest to `at_m` first."""
+        rows = np.flatnonzero((positions_m > from_m) & (positions_m < to_m))
+        rows = rows[np.argsort(np.abs(positions_m[rows] - at_m), kind="stable")[:80]]
+        members = [Member(names[row], None) for row in rows if names[row] not in self.served]
+        return [member for member in members if self._locate(member) and self._eligible(member)]
+
+    def _enlist(self, number: int, member: Member) -> None:
+        self.active[number].members.append(member)
+        self.setup.recorder.set_platoon(member.name, number)
+        self.served[member.name] = [self.time_s, np.inf]
+        self.vehicle.setColor(member.name, _COLOUR)
+        if self.setup.formation:
+            modes = (
+                self.vehicle.getLaneChangeMode(member.name),
+                self.vehicle.getSpeedMode(member.name),
+            )
+            self.steered[member.name] = modes
+            self.vehicle.setSpeedMode(member.name, _SAFE_SPEED_FIRST)
+
+    def _eligible(self, member: Member) -> bool:
+        """A car that drives the rest of the stretch; a truck too, where most vehicles are."""
+        name = member.name
         route, edges = self.vehicle.getRoute(name), self.corridor.edges
-        needed = {x.edge for x in self.corridor.lanes if 0 <= x.start_m <= self.length_m}
+        ahead = (x for x in self.corridor.lanes if member.position_m < x.start_m <= self.length_m)
+        needed = {lane.edge for lane in ahead}
         cars_only = self.scenario.network or self.scenario.drivers.truck_share < 0.5
         return (
             needed.intersection(edges) <= set(route)
@@ -151,24 +176,33 @@ class Platoons:
         member.standing_s = (member.standing_s + self.scenario.control.actuation_s) * standing
         return True
 
-    def _assign_lanes(self, platoon: Platoon, runs: list[LaneRun]) -> None:
-        """A member whose lane ends becomes a spare; a spare takes a lane that has no member."""
+    def _assign_lanes(self, platoon: Platoon, runs: list[LaneRun]) -> list[int]:
+        """A member whose lane ends becomes a spare, and a spare takes a lane that has no member.
+
+        Returns the lanes for which no spare is left.
+        """
         x, members = platoon.position_m, platoon.members
         for member in members:
             reach = max(100.0, 10 * member.speed_m_s)
             if member.slot not in lanes_to_hold(runs, max(x, member.position_m), reach):
                 member.slot = None
         spares = [member for member in members if member.slot is None]
+        unheld = []
         for lane in sorted(lanes_to_hold(runs, x, 400) - {m.slot for m in members}):
-            able = [m for m in spares if lane in lanes_to_hold(runs, m.position_m, 400)]
+            near = [m for m in spares if m.position_m > x - _SPARE_WITHIN_M]
+            able = [m for m in near if lane in lanes_to_hold(runs, m.position_m, 400)]
             if able:
                 taker = min(able, key=lambda m: abs(m.lane - lane))
                 taker.slot = lane
                 spares.remove(taker)
+            elif not near:
+                unheld.append(lane)
         for spare in spares:
             merged = spare.lane in lanes_to_hold(runs, spare.position_m, 400)
-            if merged and len(members) > most_lanes(runs, spare.position_m + 400, self.length_m):
+            surplus = len(members) > most_lanes(runs, spare.position_m + 400, self.length_m)
+            if merged and (surplus or spare.position_m < x - _SPARE_WITHIN_M):
                 self._release(platoon, spare)
+        return unheld
 
     def _drive(self, platoon: Platoon, member: Member, speed: float, runs: list[LaneRun]) -> None:
         mode = _MERGE if member.slot is None else _HOLD_LANE
@@ -185,19 +219,22 @@ class Platoons:
                 self.vehicle.changeLane(member.name, index, self.scenario.control.actuation_s)
         # A set speed also switches off the slowing by which a driver finds a gap, so a spare
         # that has dropped behind is left to drive by itself.
-        free = member.slot is None and speed >= member.speed_m_s
-        self.vehicle.setSpeed(member.name, -1 if free else speed)
+        if speed < member.speed_m_s - 0.05:
+            self.vehicle.slowDown(member.name, speed, self.scenario.control.actuation_s)
+        else:
+            self.vehicle.setSpeed(member.name, -1 if member.slot is None else speed)
 
     def _release(self, platoon: Platoon, member: Member) -> None:
         platoon.members.remove(member)
         self.setup.recorder.set_platoon(member.name, None)
         self.served[member.name][1] = self.time_s
-        mode = self.steered.pop(member.name, None)
+        modes = self.steered.pop(member.name, None)
         with suppress(self.sumo.refusal):  # it has left the network
             self.vehicle.setColor(member.name, _PLAIN)
-            if mode is not None:
+            if modes:
                 self.vehicle.setSpeed(member.name, -1)
-                self.vehicle.setLaneChangeMode(member.name, mode)
+                self.vehicle.setLaneChangeMode(member.name, modes[0])
+                self.vehicle.setSpeedMode(member.name, modes[1])
 
     def _dissolve(self, number: int) -> None:
         platoon = self.active.pop(number)

@@ -18,7 +18,7 @@ def recruit(
     candidates: Sequence[Member], lanes: set[int], size: int, target_m: float
 ) -> list[Member] | None:
     """The `size` candidates that are nearest to abreast around `target_m`, with their slots."""
-    if len(candidates) < size:
+    if len(candidates) < max(size, len(lanes), 1):
         return None
     best: tuple[float, list[tuple[Member, int | None]]] | None = None
     for anchor in sorted(candidates, key=lambda m: abs(m.position_m - target_m))[:30]:

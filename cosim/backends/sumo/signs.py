@@ -41,9 +41,10 @@ class SignKeeper:
                 new = name not in self.in_lane and name not in self.changing
                 if new and name in self.obedient and name not in exempt:
                     own_class = vehicle.getVehicleClass(name)
-                    if vehicle.getLanePosition(name) < self.reach_m and own_class != SIGN_CLASS:
+                    ordinary = own_class in ("passenger", "truck")
+                    if ordinary and vehicle.getLanePosition(name) < self.reach_m:
                         self.changing[name] = own_class
-                        self._set_class(name, SIGN_CLASS)
+                        set_class(self.api, name, SIGN_CLASS)
                         self.told += 1
             self.in_lane = set(now)
         for name in list(self.changing):
@@ -57,10 +58,11 @@ class SignKeeper:
                 )
                 if lane is None or stuck:
                     self.gave_up += stuck
-                    self._set_class(name, self.changing.pop(name))
+                    set_class(self.api, name, self.changing.pop(name))
             except refusal:  # it has left the network
                 self.changing.pop(name, None)
 
-    def _set_class(self, name: str, vehicle_class: str) -> None:
-        self.api.vehicle.setVehicleClass(name, vehicle_class)
-        self.api.vehicle.updateBestLanes(name)
+
+def set_class(api: Any, name: str, vehicle_class: str) -> None:
+    api.vehicle.setVehicleClass(name, vehicle_class)
+    api.vehicle.updateBestLanes(name)

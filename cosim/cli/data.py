@@ -1,0 +1,115 @@
+"""The commands that read the user's own files."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from . import options
+from .options import NoFigures, Out, Overwrite
+
+
+class Decimal(StrEnum):
+    point = "point"
+    comma = "comma"
+
+
+class DateOrder(StrEnum):
+    day_first = "day-first"
+    month_first = "month-first"
+
+
+def analyze(
+    source: Annotated[Path, Argument(help="A run folder, or a file of trajectories.")],
+    dx_m: Annotated[float | None, Option(help="Length of an Edie box.")] = None,
+    dt_s: Annotated[float | None, Option(help="Duration of an Edie box.")] = None,
+    time_s: Annotated[str | None, Option(metavar="FROM:TO", help="Window in time.")] = None,
+    position_m: Annotated[str | None, Option(metavar="FROM:TO", help="Window in space.")] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="MEANING=NAME", help="time, vehicle, position, lane, speed or platoon."),
+    ] = None,
+    unit: Annotated[
+        list[str] | None, Option(metavar="MEANING=UNIT", help="Such as position=ft or speed=km/h.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Read only these rows.")
+    ] = None,
+    net: Annotated[Path | None, Option(help="A SUMO network to measure positions along.")] = None,
+    from_edge: Annotated[str | None, Option("--from", metavar="EDGE", help="First edge.")] = None,
+    to_edge: Annotated[str | None, Option("--to", metavar="EDGE", help="Last edge.")] = None,
+    tracks_in_order: Annotated[
+        bool, Option("--tracks-in-order", help="No ids: one vehicle's rows follow another's.")
+    ] = False,
+    reverse: Annotated[
+        bool, Option("--reverse", help="Traffic moves to smaller positions.")
+    ] = False,
+    decimal: Annotated[Decimal | None, Option(help="Where 1,234 is ambiguous.")] = None,
+    date_order: Annotated[DateOrder | None, Option(help="Where 01/02/2024 is ambiguous.")] = None,
+    figure_format: Annotated[str, Option("--format", help="png, pdf or svg.")] = "png",
+    no_figures: NoFigures = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Edie fields, metrics and figures, without simulating."""
+    from ...analysis.readers.layout import TrajectoryFormat
+    from ..analyzing import analyze
+
+    marks: dict[str, Any] = {"decimal": decimal, "date_order": date_order}
+    how = TrajectoryFormat(
+        columns=options.pairs(column, "--column"),
+        units=options.pairs(unit, "--unit"),
+        where=options.pairs(where, "--where"),
+        net=net,
+        from_edge=from_edge,
+        to_edge=to_edge,
+        tracks_in_order=tracks_in_order,
+        reverse=reverse,
+        **marks,
+    )
+    metrics = analyze(
+        source,
+        dx_m=dx_m,
+        dt_s=dt_s,
+        time_s=options.span(time_s, "--time-s"),
+        position_m=options.span(position_m, "--position-m"),
+        how=how,
+        out=out,
+        figures=not no_figures,
+        figure_format=figure_format,
+        overwrite=overwrite,
+    )
+    options.print_metrics(metrics, metrics["folder"])
+
+
+def import_sumo(
+    sumocfg: Annotated[Path, Argument(help="Your SUMO configuration.")],
+    from_edge: Annotated[str, Option("--from", metavar="EDGE", help="The corridor's first edge.")],
+    to_edge: Annotated[str, Option("--to", metavar="EDGE", help="The corridor's last edge.")],
+    begin_s: Annotated[float | None, Option(help="Start of the window, on SUMO's clock.")] = None,
+    duration_s: Annotated[float | None, Option(help="[default: to the demand's end]")] = None,
+    bottleneck_km: Annotated[
+        float | None, Option(help="From the start of the stretch. [default: found by a run]")
+    ] = None,
+    cell_length_km: Annotated[float, Option(help="Wanted length of the cells.")] = 0.5,
+    out: Annotated[Path | None, Option(metavar="FILE", help="[default: NAME.toml]")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn a SUMO configuration into a scenario."""
+    from ...networks.loading import load_scenario
+    from ..importing import import_sumo
+
+    path = import_sumo(
+        sumocfg,
+        from_edge,
+        to_edge,
+        begin_s=begin_s,
+        duration_s=duration_s,
+        bottleneck_km=bottleneck_km,
+        cell_length_km=cell_length_km,
+        out=out,
+        overwrite=overwrite,
+        progress=True,
+    )
+    print(f"{load_scenario(path).description}\nScenario: {path}")

@@ -1,0 +1,65 @@
+"""Options that several commands share, and what they print."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Scenario = Annotated[str, Argument(help="A built-in scenario (see 'list') or a TOML file.")]
+Backend = Annotated[str, Option(metavar="NAME", help="sumo, ctm or transmodeler.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a dotted scenario key.")
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Output folder. [default: under results/]")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result.")]
+NoFigures = Annotated[bool, Option("--no-figures", help="Draw nothing.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="Runs at once. [default: all cores]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+CONTROLLER_HELP = "NAME, NAME:setting=value,... or FILE.py:Class."
+
+
+def pairs(texts: list[str] | None, option: str) -> dict[str, str]:
+    from ...networks.text import split_pairs
+
+    return split_pairs(texts or [], option)
+
+
+def settings_of(texts: list[str] | None) -> dict[str, Any]:
+    from ...networks.text import parse_value
+
+    return {key: parse_value(value) for key, value in pairs(texts, "--set").items()}
+
+
+def span(text: str | None, option: str) -> tuple[float, float] | None:
+    """FROM:TO, of which either may be left out."""
+    from ...networks.errors import InputError
+
+    if text is None:
+        return None
+    try:
+        start, end = text.split(":")
+        return float(start or "-inf"), float(end or "inf")
+    except ValueError:
+        raise InputError(f"{option}: found {text!r}; write FROM:TO, such as 1800:4800.") from None
+
+
+def print_metrics(summary: Mapping[str, Any], folder: Path) -> None:
+    from ...analysis.metrics import METRICS
+
+    for key, metric in METRICS.items():
+        if summary.get(key) is not None:
+            print(f"{metric.label:<24}{metric.format(summary[key]):>12} {metric.unit}".rstrip())
+    for key in ("vehicles_finished", "collisions", "teleports", "platoon_overtakes"):
+        if summary.get(key) is not None:
+            print(f"{key.replace('_', ' ').capitalize():<24}{summary[key]:>12,.0f}")
+    warn(summary["warnings"])
+    print(f"Results: {folder}")
+    if (folder / "figures").is_dir():
+        print(f"Figures: {folder / 'figures'}")
+
+
+def warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,0 +1,212 @@
+"""The commands that simulate."""
+
+import gc
+import sys
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from . import options
+from .options import Backend, Jobs, NoFigures, Out, Overwrite, Scenario, Scheduler, Settings
+
+
+def run(
+    scenario: Scenario,
+    controller: Annotated[str, Option("--controller", "-c", help=options.CONTROLLER_HELP)] = "none",
+    backend: Backend = "sumo",
+    seed: Annotated[int, Option(metavar="N", help="Fixes the traffic.")] = 1,
+    settings: Settings = None,
+    gui: Annotated[bool, Option("--gui", help="Watch it in sumo-gui.")] = False,
+    no_figures: NoFigures = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate one scenario with one controller."""
+    gc.disable()  # searching the libraries for garbage while they load takes a fifth of a second
+    from ..running import run
+
+    gc.freeze()
+    gc.enable()
+    done = run(
+        scenario,
+        controller,
+        backend=backend,
+        seed=seed,
+        settings=options.settings_of(settings),
+        out=out,
+        figures=not no_figures,
+        gui=gui,
+        overwrite=overwrite,
+        progress=True,
+    )
+    options.print_metrics(done.summary, done.folder)
+
+
+def compare(
+    scenario: Annotated[str, Argument(help="A built-in scenario, or a scenario or study file.")],
+    controllers: Annotated[
+        list[str] | None, Option("--controller", "-c", help=options.CONTROLLER_HELP)
+    ] = None,
+    seeds: Annotated[str | None, Option(help="Such as 1-20 or 1,4,7-9. [default: 1-10]")] = None,
+    backend: Annotated[str | None, Option(help="sumo (the default), ctm or transmodeler.")] = None,
+    settings: Settings = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=A,B,C", help="A scenario key or controller setting.")
+    ] = None,
+    baseline: Annotated[str | None, Option(help="[default: none, or the first controller]")] = None,
+    keep_trajectories: Annotated[
+        str | None, Option(metavar="SEEDS", help="Keep full trajectories of these seeds, or 'all'.")
+    ] = None,
+    no_reference: Annotated[
+        bool, Option("--no-reference", help="Skip each seed's run without the bottleneck.")
+    ] = False,
+    effect_percent: Annotated[
+        float | None, Option(help="Say how many seeds this effect needs. [default: 1]")
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    timeout_s: Annotated[float, Option(help="Fail a run that stands still this long.")] = 300.0,
+    out: Out = None,
+) -> None:
+    """Compare controllers over seeds. The same command resumes."""
+    from ...networks.text import parse_value, split_list
+    from ..studies.study import compare
+
+    grid = options.pairs(vary, "--vary")
+    runs = compare(
+        scenario,
+        controllers,
+        seeds=seeds,
+        backend=backend,
+        settings=options.settings_of(settings),
+        vary={key: [parse_value(v) for v in split_list(text)] for key, text in grid.items()},
+        baseline=baseline,
+        keep_trajectories=keep_trajectories,
+        reference=False if no_reference else None,
+        effect_percent=effect_percent,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        timeout_s=timeout_s,
+        progress=True,
+    )
+    _print_study(runs)
+
+
+def _print_study(runs: Any) -> None:
+    from ...analysis.metrics import METRICS
+
+    folder, keys = (
+        runs.attrs["folder"],
+        list(runs.columns[2 : runs.columns.get_loc("total_time_veh_h")]),
+    )
+    shown = [key for key in list(METRICS)[:4] if key in runs]
+    listed = runs[runs.controller.isin(runs.attrs.get("shown", runs.controller))]
+    means = listed.groupby([*keys, "controller"], sort=False)[shown].mean().reset_index()
+    formats = {METRICS[key].title: METRICS[key].format for key in shown}
+    means = means.rename(columns={key: METRICS[key].title for key in shown})
+    print(means.to_string(index=False, formatters=formats), end="\n\n")
+    print("\n".join(runs.attrs.get("verdict", [])))
+    if warned := int((runs.warnings != "").sum()):
+        options.warn([f"{warned} of {len(runs)} runs have warnings; the report lists them."])
+    failures = runs.attrs.get("failures", [])
+    for error in list(dict.fromkeys(failures))[:5]:
+        print(f"Failed: {error}", file=sys.stderr)
+    print(f"Figures: {folder / 'figures'}\nReport: {folder / 'report.html'}")
+    if failures:
+        print(
+            f"Error: {len(failures)} runs failed. The same command retries them.", file=sys.stderr
+        )
+        raise Exit(1)
+
+
+def reproduce(
+    study: Annotated[str, Argument(help="macro (on the CTM) or micro (on SUMO).")],
+    seeds: Annotated[str | None, Option(help="For micro. [default: 1-20]")] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+) -> None:
+    """Repeat one of the paper's studies, beside its published values."""
+    from ..reproduction import reproduce
+
+    runs = reproduce(
+        study,
+        seeds=seeds,
+        settings=options.settings_of(settings),
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
+    )
+    _print_study(runs)
+
+
+def calibrate(
+    scenario: Scenario,
+    seeds: Annotated[str, Option(help="Runs to fit on.")] = "101-103",
+    test_seeds: Annotated[str, Option(help="Runs to measure the error on.")] = "1-5",
+    settings: Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+) -> None:
+    """Fit the CTM to uncontrolled SUMO runs, and measure the capacity drop."""
+    from ..calibration import calibrate
+
+    result = calibrate(
+        scenario,
+        seeds=seeds,
+        test_seeds=test_seeds,
+        settings=options.settings_of(settings),
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
+    )
+    print("\n".join(result["findings"]))
+    print(
+        f"Scenario: {result['folder'] / 'scenario.toml'}\nReport: {result['folder'] / 'report.html'}"
+    )
+
+
+def tune(
+    scenario: Scenario,
+    controller: Annotated[str, Option("--controller", "-c", help=options.CONTROLLER_HELP)],
+    space: Annotated[
+        list[str] | None,
+        Option(
+            "--param", metavar="NAME=LOW:HIGH[:log]", help="A setting to search; or NAME=A,B,C."
+        ),
+    ] = None,
+    trials: Annotated[int, Option(help="Settings to try, the given ones first.")] = 30,
+    seeds: Annotated[str | None, Option(help="To tune on. [default: 101-103]")] = None,
+    test_seeds: Annotated[str | None, Option(help="To judge on. [default: 1-10]")] = None,
+    metric: Annotated[str, Option(help="A figure of the summary.")] = "total_time_veh_h",
+    backend: Backend = "sumo",
+    settings: Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+) -> None:
+    """Search a controller's settings, and judge the winner on other seeds."""
+    from ..tuning import tune
+
+    result = tune(
+        scenario,
+        controller,
+        space=options.pairs(space, "--param") or None,
+        trials=trials,
+        seeds=seeds,
+        test_seeds=test_seeds,
+        metric=metric,
+        backend=backend,
+        settings=options.settings_of(settings),
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
+    )
+    print(f"Best: {result['controller']}\n")
+    _print_study(result["test"])

@@ -1,0 +1,62 @@
+"""The commands that help to get started."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from .options import Overwrite, Settings, settings_of
+
+
+def init(
+    file: Annotated[
+        Path | None, Argument(help="A .toml scenario or a .py controller. [default: scenario.toml]")
+    ] = None,
+    scenario: Annotated[str, Option("--from", help="The scenario to start from.")] = "paper",
+    controller: Annotated[bool, Option("--controller", help="Write a controller.")] = False,
+    settings: Settings = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="The same as the argument.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented scenario, or a controller to start from."""
+    from ..starters import init
+
+    path = file or out or Path("my_controller.py" if controller else "scenario.toml")
+    path = path.with_suffix(".py") if controller else path
+    print(f"Wrote {init(path, scenario, settings=settings_of(settings), overwrite=overwrite)}")
+
+
+def list_all() -> None:
+    """Show the scenarios, and the controllers with their settings."""
+    import inspect
+
+    from ...controllers.registry import built_in_class, controller_names
+    from ...networks.loading import load_scenario, scenario_names
+    from ..recipes import installed_controllers
+
+    print("Scenarios ('roadblock init --from NAME' writes out all their settings)")
+    for name in scenario_names():
+        print(f"  {name:<21}{load_scenario(name).description}")
+    print("\nControllers (NAME:setting=value,setting=value)")
+    for name in controller_names():
+        cls = built_in_class(name)
+        print(f"  {name:<9}{(inspect.getdoc(cls) or '').splitlines()[0]}")
+        for key, field in cls.Settings.model_fields.items():
+            default = "" if field.default is None else f"={field.default}"
+            print(f"      {key + default:<30}{field.description}")
+    for name, point in installed_controllers().items():
+        print(f"  {name:<8} installed: {point.value}")
+
+
+def doctor() -> None:
+    """Check the installation with a short simulation."""
+    from ..checkup import doctor
+
+    checks = doctor()
+    for check in checks:
+        state = "ok" if check.ok else "FAILED" if check.required else "missing"
+        print(f"{state:<8}{check.name}: {check.detail}")
+        if not check.ok:
+            print(f"{'':<8}Fix: {check.fix}")
+    if any(check.required and not check.ok for check in checks):
+        raise Exit(1)

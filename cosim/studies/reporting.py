@@ -1,0 +1,86 @@
+"""A study folder's tables and report, from its runs."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...analysis.export import write_csv
+from ...analysis.pages import Page
+from ...analysis.report import Point, describe_study
+from ...analysis.statistics import compare_runs, controllers_in_order
+from ...analysis.survey import Diagram
+from ...analysis.verdict import verdict
+from ...networks.errors import InputError
+from .. import runfolder
+from ..analyzing import survey_run
+from .folder import load_study
+
+Extension = Callable[[Page, pd.DataFrame], None]
+# What a report writes, so that one with fewer grid points leaves nothing stale behind.
+_OWN = {
+    "figures": ("intervals", "seeds", "density", "speed", "space_time"),
+    "tables": ("results", "metrics", "pairs"),
+}
+
+
+def write_report(folder: Path, index: dict[str, Any], extend: Extension | None) -> pd.DataFrame:
+    runs, keys = load_study(folder), index["varied"]
+    labels = controllers_in_order(runs, index["baseline"])
+    comparison = compare_runs(
+        runs, baseline=labels[0], by=keys, effect_percent=index["effect_percent"]
+    )
+    write_csv(runs, folder / "runs.csv")
+    write_csv(comparison, folder / "comparison.csv")
+    for kind, names in _OWN.items():
+        for path in (folder / kind).glob("*"):
+            if path.stem.partition("-")[0] in names and path.suffix in (".png", ".pdf", ".tex"):
+                path.unlink()
+    points = []
+    for values, group in runs.groupby(keys, sort=False) if keys else [((), runs)]:
+        title = ", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True))
+        own = comparison[(comparison[keys] == pd.Series(values, keys, object)).all(axis=1)]
+        points.append(Point(title, labels, group, own, partial(_fields, folder, group, labels)))
+    page = Page(f"{index['scenario']} on {index['backend']}", folder)
+    describe_study(page, points, index["effect_percent"])
+    for error in index["reference_errors"]:
+        page.add("warning", f"A run without the bottleneck failed: {error}")
+    if extend:
+        extend(page, runs)
+    describe_origin(page, index["command"], index["versions"])
+    page.write()
+    runs.attrs["verdict"] = [
+        line for p in points for line in [p.title] * bool(p.title) + verdict(p.comparison)
+    ]
+    runs.attrs["failures"] = [*runs.error[runs.status != "done"], *index["reference_errors"]]
+    return runs
+
+
+def describe_origin(page: Page, command: str, versions: dict[str, str]) -> None:
+    page.add("heading", "To repeat this")
+    page.add("code", command)
+    page.add("text", ", ".join(f"{name} {version}" for name, version in versions.items()))
+
+
+def _fields(
+    folder: Path, runs: pd.DataFrame, labels: list[str]
+) -> tuple[str, dict[str, pd.DataFrame], dict[str, Diagram]]:
+    """The first seed on which most controllers finished: not one picked for its looks."""
+    done = runs[runs.status == "done"]
+    seed = done.groupby("seed").size().idxmax()
+    names = done[done.seed == seed].set_index("controller").folder
+    edie, diagrams = {}, {}
+    for label in (label for label in labels if label in names):
+        run = runfolder.load_run(folder / names[label])
+        edie[label] = run.edie()
+        if run.summary["microscopic"]:
+            thinned = (run.folder / runfolder.THINNED).exists()
+            file = runfolder.THINNED if thinned else runfolder.TRAJECTORIES
+            with suppress(InputError):  # an empty road has no diagram
+                diagram = survey_run(run, file=file).diagram()
+                assert diagram is not None
+                diagrams[label] = diagram.merged()
+    return str(seed), edie, diagrams

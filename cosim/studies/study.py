@@ -1,0 +1,152 @@
+"""`compare`: controllers x seeds x a grid, with paired statistics and a report."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...analysis.export import write_whole
+from ...networks.errors import InputError, suggest
+from ...networks.loading import ScenarioLike, load_scenario
+from ...networks.scenario import Scenario
+from ...networks.writing import save_scenario
+from ..backends import backend_name
+from ..backends.protocol import BackendFactory
+from ..folders import RESULTS, slug
+from ..provenance import versions
+from ..runfolder import json_text
+from .executors import Executor
+from .folder import INDEX, open_store
+from .planning import Controllers, Planner, Seeds, find_recipes, parse_seeds, plan_study
+from .reporting import Extension, write_report
+from .studyfile import command_line, read_study_file, seed_ranges, typed
+
+TIMEOUT_S = 300.0
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: ScenarioLike
+    controllers: Controllers = ()
+    seeds: Seeds = "1-10"
+    backend: str | BackendFactory = "sumo"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    vary: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    baseline: str | None = None
+    keep_trajectories: Seeds | None = None
+    reference: bool = True
+    effect_percent: float = 1.0
+
+
+def compare(
+    scenario: ScenarioLike,
+    controllers: Controllers | None = None,
+    *,
+    seeds: Seeds | None = None,
+    backend: str | BackendFactory | None = None,
+    settings: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    baseline: str | None = None,
+    keep_trajectories: Seeds | None = None,
+    reference: bool | None = None,
+    effect_percent: float | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float = TIMEOUT_S,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run or resume a study, write its folder, and return the table of runs.csv.
+
+    `scenario` may be a study file, whose values the other arguments override. The defaults are
+    seeds 1-10 on SUMO, with a reference run without the bottleneck for each seed. A failed run
+    raises nothing: its row has status "failed". The table's `attrs` hold "folder", "verdict" and
+    "failures".
+    """
+    arguments = read_study_file(scenario) or {"scenario": scenario}
+    given = {
+        "controllers": controllers or None,
+        "seeds": seeds,
+        "backend": backend,
+        "settings": {**arguments.get("settings", {}), **(settings or {})},
+        "vary": {**arguments.get("vary", {}), **(vary or {})},
+        "baseline": baseline,
+        "keep_trajectories": keep_trajectories,
+        "reference": reference,
+        "effect_percent": effect_percent,
+    }
+    study = Study(**arguments | {key: value for key, value in given.items() if value is not None})
+    with Executor(jobs, scheduler, timeout_s) as executor:
+        return run_study(study, out, executor, progress)
+
+
+def run_study(
+    study: Study,
+    out: str | Path | None,
+    executor: Executor,
+    progress: bool,
+    extend: Extension | None = None,
+) -> pd.DataFrame:
+    seeds, recipes = parse_seeds(study.seeds), find_recipes(study.controllers)
+    labels, keep = [recipe.label for recipe in recipes], study.keep_trajectories
+    kept = (
+        seeds if keep == "all" else [] if keep is None else parse_seeds(keep, "--keep-trajectories")
+    )
+    if study.baseline is not None and study.baseline not in labels:
+        raise InputError(
+            f"--baseline: '{study.baseline}' is not compared. {suggest(study.baseline, labels)}"
+        )
+    if not 0 < study.effect_percent < 100:
+        raise InputError(f"--effect-percent is {study.effect_percent:g}; write between 0 and 100.")
+    # Plain lists of plain values, also where the caller gave NumPy arrays.
+    vary = {k: v.tolist() if hasattr(v, "tolist") else v for k, v in study.vary.items()}
+    planner = Planner(study.backend)
+    entries = plan_study(
+        planner, study.scenario, study.settings, recipes, seeds, vary, set(kept), study.reference
+    )
+    first, backend = planner.jobs[entries[0].run].plan.scenario, backend_name(study.backend)
+    folder = RESULTS / f"{slug(first.name)}-{slug(backend)}-study" if out is None else Path(out)
+
+    options = [] if backend == "sumo" else ["--backend", backend]
+    for key, value in study.settings.items():
+        options += ["--set", f"{key}={typed(value)}"]
+    for key, values in vary.items():
+        options += ["--vary", f"{key}={','.join(map(typed, values))}"]
+    options += ["--baseline", study.baseline] if study.baseline else []
+    options += ["--keep-trajectories", seed_ranges(kept)] if kept else []
+    options += [] if study.reference else ["--no-reference"]
+    options += (
+        [] if study.effect_percent == 1 else ["--effect-percent", f"{study.effect_percent:g}"]
+    )
+    from_python = isinstance(study.scenario, Scenario)
+    source = str(folder / "given.toml" if from_python else study.scenario)
+
+    with open_store(folder) as store:
+        if from_python:
+            save_scenario(load_scenario(study.scenario), source)
+        store.complete(list(planner.jobs.values()), executor, progress)
+        references = {entry.reference for entry in entries}
+        index = {
+            "scenario": first.name,
+            "backend": backend,
+            "command": command_line(source, labels, seeds, [*options, "--out", str(folder)]),
+            "versions": versions(),
+            "varied": list(vary),
+            "baseline": study.baseline,
+            "effect_percent": study.effect_percent,
+            "reference_errors": [
+                e for name, e in sorted(store.errors.items()) if name in references
+            ],
+            "runs": [
+                asdict(entry)
+                | {"error": store.errors.get(entry.run, "")}
+                | ({"reference": None} if entry.reference in store.errors else {})
+                for entry in entries
+            ],
+        }
+        index = json.loads(json.dumps(index, default=str))
+        write_whole(folder / INDEX, json_text(index))
+        return write_report(folder, index, extend)

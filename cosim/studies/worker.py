@@ -1,0 +1,56 @@
+"""The program of a worker process: jobs in on standard input, messages out on standard output."""
+
+import gc
+import os
+import pickle
+import shutil
+import signal
+import sys
+import threading
+import time
+from queue import SimpleQueue
+
+_PROGRESS_EVERY_S = 0.25
+
+
+def main() -> None:
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # What SUMO or a controller prints or reads must not touch the two pipes.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    parcels: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        """The pipe closes when the parent ends, however it ends. Then we go, and SUMO with us."""
+        try:
+            while True:
+                parcels.put(pickle.load(requests))
+        finally:
+            shutil.rmtree(sys.argv[1], ignore_errors=True)
+            if sys.platform != "win32":
+                os.killpg(0, signal.SIGKILL)
+            os._exit(1)
+
+    threading.Thread(target=listen, daemon=True).start()
+    from .jobs import execute
+
+    last = 0.0
+
+    def send(message: object) -> None:
+        pickle.dump(message, replies)
+        replies.flush()
+
+    def progress(share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last > _PROGRESS_EVERY_S:
+            last = time.monotonic()
+            send(share)
+
+    gc.freeze()  # the libraries' objects need not be searched for garbage again and again
+    send(0.0)
+    while True:
+        send(execute(parcels.get(), progress))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,187 @@
+"""`tune`: search a controller's settings with Optuna, and judge the winner on other seeds."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..analysis.export import write_csv, write_whole
+from ..analysis.metrics import HEADLINE, METRICS
+from ..networks.errors import InputError, suggest
+from ..networks.loading import ScenarioLike, load_scenario
+from ..networks.text import parse_value, split_list
+from .backends import backend_name
+from .backends.protocol import BackendFactory
+from .errors import RunError
+from .folders import RESULTS, slug
+from .progress import say
+from .recipes import ControllerLike, Recipe, find_recipe
+from .runfolder import json_text, load_run
+from .studies.executors import Executor
+from .studies.folder import open_store
+from .studies.planning import Planner, Seeds, parse_seeds
+from .studies.study import TIMEOUT_S, Study, run_study
+
+_MARKER = "tuning.json"
+# Trials are proposed in batches of a fixed size, so that the search does not depend on --jobs.
+_BATCH = 2
+_LQR = {"horizon": "2:30", "state_weight": "1:1000:log", "equilibrium_density_veh_km": "40:90"}
+SPACES: dict[str, dict[str, str]] = {
+    "gn-lqr": _LQR,
+    "gn-lqrp": _LQR | {"change_weight": "1:300:log"},
+    "pi": {"kp": "-10.0:10.0", "ki": "-10.0:10.0"},  # the bounds of the paper's fit
+    "mpc": {"horizon": "5:40", "min_speed_km_h": "20:90", "density_weight": "0.01:10:log"},
+    "adaptive": {},
+}
+
+
+def tune(
+    scenario: ScenarioLike,
+    controller: ControllerLike,
+    *,
+    space: Mapping[str, str] | None = None,
+    trials: int = 30,
+    seeds: Seeds | None = None,
+    test_seeds: Seeds | None = None,
+    metric: str = HEADLINE,
+    backend: str | BackendFactory = "sumo",
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Returns the best "controller" and its "settings", the "trials", and the "test" study.
+
+    `space` maps settings to "LOW:HIGH", "LOW:HIGH:log" or "A,B,C". The first trial has the
+    controller's given settings. The default seeds are 101-103 to tune and 1-10 to judge; on the
+    CTM, where seeds change nothing, one of each. The same call resumes.
+    """
+    optuna = _import_optuna()
+    loaded, recipe = load_scenario(scenario, settings), find_recipe(controller)
+    plan = loaded.platoons
+    alike = backend == "ctm" and loaded.sensors.perfect and plan.compliance == 1
+    tuning = parse_seeds(("101" if alike else "101-103") if seeds is None else seeds)
+    testing = parse_seeds(
+        ("1" if alike else "1-10") if test_seeds is None else test_seeds, "--test-seeds"
+    )
+    if set(tuning) & set(testing):
+        raise InputError(
+            f"seed {min(set(tuning) & set(testing))} is in both --seeds and --test-seeds."
+        )
+    if metric not in METRICS:
+        raise InputError(f"--metric: found '{metric}'. {suggest(metric, METRICS)}")
+    if trials < 1:
+        raise InputError(f"--trials is {trials}; write 1 or more.")
+    ranges = _distributions(optuna, recipe, space)
+    planner = Planner(backend)
+    planner.add(loaded, recipe, {tuning[0]: False})
+    name = f"{slug(loaded.name)}-{slug(recipe.label)}-{slug(backend_name(backend))}-tuning"
+    folder = RESULTS / name if out is None else Path(out)
+    sign = -1 if METRICS[metric].more_is_better else 1
+    startup = max(2, min(10, trials // 3))
+    search = optuna.create_study(
+        sampler=optuna.samplers.TPESampler(seed=0, n_startup_trials=startup)
+    )
+    rows: list[dict[str, Any]] = []
+    tried: list[dict[str, Any]] = []
+    with Executor(jobs, scheduler, TIMEOUT_S) as executor, open_store(folder, _MARKER) as store:
+        while len(rows) < trials:
+            numbers = range(len(rows), min(trials, len(rows) + _BATCH))
+            asked = [search.ask(ranges) if number else None for number in numbers]
+            chosen = [{k: _short(v) for k, v in t.params.items()} if t else {} for t in asked]
+            runs = [
+                planner.add(loaded, recipe.with_settings(c), dict.fromkeys(tuning, False))
+                for c in chosen
+            ]
+            store.complete(
+                list({j.name: j for r in runs for j in r.values()}.values()), executor, False
+            )
+            for trial, values, own in zip(asked, chosen, runs, strict=True):
+                error = next(
+                    (store.errors[j.name] for j in own.values() if j.name in store.errors), ""
+                )
+                found = (
+                    []
+                    if error
+                    else [load_run(store.folder / j.name).summary.get(metric) for j in own.values()]
+                )
+                value = float(pd.Series(found, dtype=float).mean())
+                if trial:
+                    search.tell(trial, math.inf if math.isnan(value) else sign * value)
+                tried.append(values)
+                rows.append({"trial": len(rows), **values, metric: value, "error": error})
+                if progress:
+                    say(
+                        f"Trial {len(rows)}/{trials}: {recipe.with_settings(values).label}: {error or f'{value:.6g}'}"
+                    )
+            write_csv(pd.DataFrame(rows), folder / "trials.csv")
+        table = pd.DataFrame(rows)
+        if table[metric].isna().all():
+            raise RunError(f"no trial gave a value of {metric}. {table.error.iloc[0]}")
+        best = tried[(sign * table[metric]).idxmin()]
+        winner = recipe.with_settings(best)
+        result = {"controller": winner.label, "settings": winner.settings}
+        record = result | {"metric": metric, "seeds": tuning, "test_seeds": testing}
+        write_whole(folder / _MARKER, json_text(record))
+        rivals: dict[str, Any] = {"none": "none", recipe.label: recipe, winner.label: winner}
+        test = Study(scenario, rivals, testing, backend, settings or {})
+        judged = run_study(test, folder / "test", executor, progress)
+    return result | {"trials": table, "test": judged, "folder": folder}
+
+
+def _import_optuna() -> Any:
+    try:
+        import optuna
+    except ImportError:
+        raise InputError(
+            "tune needs Optuna. In Roadblock's folder, run: pip install '.[tune]'"
+        ) from None
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    return optuna
+
+
+def _short(value: Any) -> Any:
+    """Four digits, so that the winner's label can be typed and is exactly what ran."""
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
+def _distributions(optuna: Any, recipe: Recipe, space: Mapping[str, str] | None) -> dict[str, Any]:
+    built_in = isinstance(recipe.source, str)
+    default = SPACES.get(recipe.source, {}) if built_in else {}
+    space = space or {key: text for key, text in default.items() if key not in recipe.settings}
+    if not space:
+        raise InputError(f"say what to tune in {recipe.label}, as in --param gain=0.1:10.")
+    ranges = {}
+    for key, text in space.items():
+        if key in recipe.settings:
+            raise InputError(f"--param {key}: {recipe.label} already sets it. Leave it out there.")
+        values = [
+            parse_value(part) for part in (text.split(":") if ":" in text else split_list(text))
+        ]
+        log = ":" in text and values[-1] == "log"
+        values = values[: len(values) - log]
+        for value in values:
+            recipe.with_settings({key: value}).build()
+        if ":" not in text:
+            ranges[key] = optuna.distributions.CategoricalDistribution(values)
+            continue
+        whole = all(isinstance(value, int) for value in values)
+        if built_in:
+            whole = recipe.target().Settings.model_fields[key].annotation is int
+        kind = (
+            optuna.distributions.IntDistribution
+            if whole
+            else optuna.distributions.FloatDistribution
+        )
+        try:
+            low, high = values
+            ranges[key] = kind(low, high, log=log)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"--param {key}: found {text!r}; write LOW:HIGH with LOW below HIGH, and above 0 "
+                "for :log."
+            ) from None
+    return ranges
