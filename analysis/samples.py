@@ -11,6 +11,8 @@ from ..networks.sections import Floats, Ints
 
 # No road vehicle is this fast. Such a jump is a teleport, or an id that was used again.
 _JUMP_M_S = 120.0
+# Nor is measurement noise this large: the position has started again, as on a new edge.
+_BACKWARD_M = 10.0
 
 
 @dataclass(frozen=True)
@@ -55,30 +57,38 @@ class Linker:
 
     def __init__(self, longest_gap_s: float) -> None:
         self.longest_gap_s = longest_gap_s
-        self.breaks = 0
+        self.counts = np.zeros(4)
+        """Gaps and jumps; restarts; the distance by the positions, and by the recorded speeds."""
         self._last = np.zeros((0, 3))
 
     def link(self, s: Samples) -> Segments:
         self._last = grown(self._last, int(s.vehicle.max()) + 1, np.nan)
         out = np.empty((4, len(s.vehicle)))
-        self.breaks += _link(
-            s.time_s, s.vehicle, s.position_m, s.speed_m_s, self._last, self.longest_gap_s, out
-        )
+        columns = (s.time_s, s.position_m, s.speed_m_s)
+        _link(columns, s.vehicle, self._last, self.longest_gap_s, out, self.counts)
         return Segments(s, *out)
 
 
 @compiled
 def _link(
-    t: Floats, vehicle: Ints, x: Floats, v: Floats, last: Floats, gap_s: float, out: Floats
-) -> int:
-    breaks = 0
+    columns: tuple[Floats, Floats, Floats],
+    vehicle: Ints,
+    last: Floats,
+    gap_s: float,
+    out: Floats,
+    counts: Floats,
+) -> None:
+    t, x, v = columns
     for i in range(len(t)):
         k = vehicle[i]
         t0, x0, v0 = last[k, 0], last[k, 1], last[k, 2]
-        if t[i] - t0 > gap_s or abs(x[i] - x0) > _JUMP_M_S * (t[i] - t0) + 20:
-            breaks += 1
+        dt, dx = t[i] - t0, x[i] - x0
+        if dt > gap_s or not -_BACKWARD_M <= dx <= _JUMP_M_S * dt + 20:
+            counts[1 if dt <= gap_s and dx < 0 else 0] += dt > 0
             t0 = x0 = v0 = np.nan
+        elif not np.isnan(v[i] + v0):
+            counts[2] += dx
+            counts[3] += (v[i] + v0) / 2 * dt
         speed = (x[i] - x0) / (t[i] - t0) if np.isnan(v[i]) else v[i]
         out[0, i], out[1, i], out[2, i], out[3, i] = t0, x0, v0, speed
         last[k, 0], last[k, 1], last[k, 2] = t[i], x[i], speed
-    return breaks

@@ -68,6 +68,20 @@ class Survey:
             self._platoons.append(rows.groupby(["platoon", "time_s"], as_index=False).median())
         return segments
 
+    @property
+    def notes(self) -> list[str]:
+        """Signs that the trajectories are not what they were taken for."""
+        gaps, restarts, by_position, by_speed = self.linker.counts
+        notes = []
+        if gaps + restarts:
+            notes.append(f"{gaps + restarts:,.0f} gaps or jumps within tracks were not bridged.")
+        if by_speed > 0 and abs(by_position / by_speed - 1) > 0.05:
+            notes.append(
+                f"The positions advance by {by_position / by_speed:.0%} of what the speed column "
+                "says. Check the units, and that the position is a distance along the road."
+            )
+        return notes
+
     def diagram(self) -> Diagram | None:
         return Diagram(self._pixels, pd.concat(self._platoons)) if self._pixels else None
 
@@ -95,4 +109,11 @@ def survey_trajectories(
     lengths = np.full(len(source.vehicles), CAR_LENGTH_M)
     for samples in source.chunks():
         survey.add(samples, lengths)
+    restarts = survey.linker.counts[1]
+    if restarts > 0.1 * len(source.vehicles):
+        raise InputError(
+            f"{source.path}: the position jumps back {restarts:,.0f} times among "
+            f"{len(source.vehicles):,} vehicles, so it is no distance along one road. If it starts "
+            "again on each edge, set --net FILE.net.xml, or keep one edge with --where COLUMN=EDGE."
+        )
     return survey

@@ -20,7 +20,7 @@ def recovered(row: Any) -> str:
     if pd.isna(row.delay_recovered):
         return "-"
     bounds = f" ({row.delay_recovered_low:.0%} to {row.delay_recovered_high:.0%})"
-    return f"{row.delay_recovered:.0%}" + bounds * pd.notna(row.delay_recovered_low)
+    return f"{row.delay_recovered:.0%}" + bounds * bool(pd.notna(row.delay_recovered_low))
 
 
 def verdict(comparison: pd.DataFrame) -> list[str]:

@@ -12,7 +12,7 @@ from .ctm import ENTRY, Ctm, advance, jacobians
 from .protocol import Observation
 
 # The model's error in one step, in veh/km per lane: a part of each cell's own, and a part that
-# neighbours share and that fades over a distance. The shared part corrects cells without a detector.
+# neighbours share and that fades with distance. The shared part corrects cells without a detector.
 _OWN_ERROR, _SHARED_ERROR, _SHARED_KM = 0.35, 0.7, 1.0
 # Counting whole vehicles is noisy even with a perfect detector.
 _LEAST_NOISE_VEH_KM = 0.5

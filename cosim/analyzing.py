@@ -60,11 +60,6 @@ def analyze(
                     survey_trajectories(file, times, places, diagram=figures),
                     file.notes,
                 )
-        if survey.linker.breaks:
-            notes.append(
-                f"{survey.linker.breaks:,} gaps or jumps within a vehicle's track were not bridged. "
-                "If that is most rows, check the units."
-            )
         fields, microscopic = survey.fields, not run or run.summary["microscopic"]
         metrics = {
             "source": str(path),
@@ -75,7 +70,7 @@ def analyze(
                 fields, run.scenario.free_speed_km_h if run else _free_speed(fields)
             ),
             **(survey.driving.metrics() if microscopic else {}),
-            "warnings": notes,
+            "warnings": notes + (survey.notes if microscopic else []),
         }
         runfolder.write_fields(fields, stage, per_lane=microscopic)
         if diagram := survey.diagram():

@@ -16,19 +16,17 @@ from ..analysis.statistics import estimate
 from ..controllers.fitting import density_error, fit_ctm, parameters, predict_densities
 from ..networks.bottlenecks import OnRamp, Place
 from ..networks.cells import main_bottleneck
-from ..networks.errors import InputError
 from ..networks.loading import ScenarioLike, load_scenario
 from ..networks.scenario import Scenario
 from ..networks.sections import Floats, Timed
 from ..networks.writing import scenario_toml
-from .errors import RunError
 from .folders import RESULTS, first_free, slug
 from .provenance import versions
 from .recipes import find_recipe
-from .runfolder import json_text, load_run
+from .runfolder import json_text
 from .studies.executors import Executor
 from .studies.folder import open_store
-from .studies.planning import Planner, Seeds, parse_seeds
+from .studies.planning import Planner, Seeds, split_seeds
 from .studies.study import TIMEOUT_S
 from .studies.studyfile import seed_ranges
 
@@ -53,41 +51,31 @@ def calibrate(
     Returns the content of calibration.json, with the "folder". The same call resumes.
     """
     given = load_scenario(scenario, settings)
-    fitting, testing = parse_seeds(seeds), parse_seeds(test_seeds, "--test-seeds")
-    if set(fitting) & set(testing):
-        raise InputError(
-            f"seed {min(set(fitting) & set(testing))} is in both --seeds and --test-seeds."
-        )
-    planner, none, everyone = (
-        Planner("sumo"),
-        find_recipe("none"),
-        dict.fromkeys(fitting + testing, False),
-    )
-    item = main_bottleneck(given)
+    fitting, testing = split_seeds(seeds, test_seeds)
+    planner, item = Planner("sumo"), main_bottleneck(given)
+    # An imported network's demand is the user's, so its drop is read off the ordinary runs.
     rising = rising_demand(given, item) if item and not given.network else given
-    plain, probes = (planner.add(s, none, everyone) for s in (given, rising))
+    thinned = dict.fromkeys(fitting + testing, False)
+    plain, probes = (planner.add(s, find_recipe("none"), thinned) for s in (given, rising))
     folder = RESULTS / f"{slug(given.name)}-calibration" if out is None else Path(out)
     with Executor(jobs, scheduler, TIMEOUT_S) as executor, open_store(folder, _MARKER) as store:
         store.complete(list(planner.jobs.values()), executor, progress)
-        for name, error in store.errors.items():
-            raise RunError(f"the run {name} failed: {error}")
-        cells = {seed: load_run(store.folder / job.name).cells() for seed, job in plain.items()}
-        measured = {
-            s: c.density_veh_km.to_numpy().reshape(given.steps, -1) for s, c in cells.items()
-        }
-        values = fit_ctm(given, [measured[seed] for seed in fitting])
+        store.raise_failures()
+
+        def densities(seeds: list[int]) -> list[Floats]:
+            cells = (store.open(plain[seed]).cells() for seed in seeds)
+            return [c.density_veh_km.to_numpy().reshape(given.steps, -1) for c in cells]
+
+        values, unseen = fit_ctm(given, densities(fitting)), densities(testing)
         fitted = load_scenario(given, {**values, "name": f"{given.name[:180]}-calibrated"})
-        unseen = [measured[seed] for seed in testing]
+        probed = [store.open(job).cells() for job in probes.values()]
         result: dict[str, Any] = {
             "parameters": values,
             "seeds": fitting,
             "test_seeds": testing,
             "error_before_veh_km": density_error(given, unseen),
             "error_after_veh_km": density_error(fitted, unseen),
-            "capacity_drop": item
-            and _capacity_drop(
-                rising, item, [load_run(store.folder / j.name).cells() for j in probes.values()]
-            ),
+            "capacity_drop": item and _capacity_drop(rising, item, probed),
             "versions": versions(),
         }
         result["findings"] = _findings(result)
@@ -96,18 +84,13 @@ def calibrate(
             target.rename(first_free(folder / "scenario-earlier.toml"))  # it may have been edited
         write_whole(target, text)
         write_whole(folder / _MARKER, json_text(result))
-        _report(
-            Page(f"Calibration of {given.name}", folder),
-            given,
-            fitted,
-            np.mean(unseen, axis=0),
-            result,
-        )
+        page = Page(f"Calibration of {given.name}", folder)
+        _report(page, given, fitted, np.mean(unseen, axis=0), result)
     return result | {"folder": folder}
 
 
 def rising_demand(scenario: Scenario, item: Place) -> Scenario:
-    """The scenario with its main bottleneck always on, and demand that slowly passes its capacity."""
+    """The main bottleneck always on, under demand that slowly passes its capacity."""
     capacity = list(parameters(scenario).values())[-1]
     step_s, begin_s = scenario.control.step_s, scenario.begin_s
     times = np.linspace(begin_s, scenario.end_s, 200)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..networks.binaries import run_program
 
-_LIBRARIES = "sudo apt-get install libgl1 libx11-6 libxext6 libxrender1 libatomic1"
+SYSTEM_LIBRARIES = ("libgl1", "libx11-6", "libxext6", "libxrender1", "libatomic1")
 _SIMULATE = """
 import sys, tempfile
 from roadblock.cosim import run
@@ -55,7 +55,8 @@ def _package(name: str, module: str, fix: str) -> Check:
 def fix_for(problem: str, package: str) -> str:
     library = re.search(r"(lib[\w+-]+\.so[.\d]*): cannot open", problem)
     if library:
-        return f"the system lacks {library[1]}. On Debian or Ubuntu: {_LIBRARIES}"
+        install = "sudo apt-get install " + " ".join(SYSTEM_LIBRARIES)
+        return f"the system lacks {library[1]}. On Debian or Ubuntu: {install}"
     return f"pip install --force-reinstall '{package}>=1.28,<1.29'"
 
 

@@ -55,7 +55,12 @@ class _Slots:
         ]
         slots[: len(present)] = np.column_stack(rows)[: self.count]
         elapsed = (o.time_s - s.begin_s) / s.duration_s
-        parts = [o.density_veh_km / self.jam, o.flow_veh_h / self.flow, slots.ravel(), [elapsed]]
+        parts: list[ArrayLike] = [
+            o.density_veh_km / self.jam,
+            o.flow_veh_h / self.flow,
+            slots.ravel(),
+            [elapsed],
+        ]
         return np.asarray(np.clip(np.concatenate(parts), 0, 1), dtype=np.float32)
 
     def decode(self, action: ArrayLike, o: Observation) -> Floats:

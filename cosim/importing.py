@@ -145,10 +145,10 @@ def _measured(
             if head and queued
             else "."
         )
-    edges = corridor.edges
+    edges, size = corridor.edges, f"{s.road.length_km:g} km in {s.road.cells} cells"
     entering = trips[(trips.from_m < 0) & (trips.to_m >= 0)]
     return {
-        "description": f"{edges[0]} to {edges[-1]}: {s.road.length_km:g} km in {s.road.cells} cells. {found}",
+        "description": f"{edges[0]} to {edges[-1]}: {size}. {found}",
         "demand": _demand(entering.begin_s, s),
         "bottlenecks": bottlenecks,
         "ctm.free_speed_km_h": free_km_h,

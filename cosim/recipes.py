@@ -84,7 +84,7 @@ class Recipe:
         if "**" not in (names := _names(target)):
             check_settings(self.label, self.settings, names)
         try:
-            made = target(**self.settings) if inspect.isclass(target) else target
+            made: Any = target(**self.settings) if inspect.isclass(target) else target
         except Exception as error:
             raise InputError(f"controller {self.label}: {describe_exception(error)}") from None
         settings = {} if hasattr(made, "control") or made is not target else self.settings

@@ -88,9 +88,9 @@ def load_run(folder: str | Path) -> Run:
 
 
 def json_text(content: dict[str, Any]) -> str:
-    return (
-        json.dumps({"format_version": FORMAT_VERSION} | content, indent=2, allow_nan=False) + "\n"
-    )
+    """With the format version. What JSON cannot hold, such as a path or infinity, becomes text."""
+    plain = json.loads(json.dumps(content, default=str), parse_constant=str)
+    return json.dumps({"format_version": FORMAT_VERSION} | plain, indent=2) + "\n"
 
 
 def write_fields(fields: EdieFields, folder: Path, per_lane: bool) -> None:

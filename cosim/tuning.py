@@ -18,10 +18,11 @@ from .errors import RunError
 from .folders import RESULTS, slug
 from .progress import say
 from .recipes import ControllerLike, Recipe, find_recipe
-from .runfolder import json_text, load_run
+from .runfolder import json_text
 from .studies.executors import Executor
-from .studies.folder import open_store
-from .studies.planning import Planner, Seeds, parse_seeds
+from .studies.folder import RunStore, open_store
+from .studies.jobs import Job
+from .studies.planning import Planner, Seeds, split_seeds
 from .studies.study import TIMEOUT_S, Study, run_study
 
 _MARKER = "tuning.json"
@@ -33,7 +34,12 @@ SPACES: dict[str, dict[str, str]] = {
     "gn-lqrp": _LQR | {"change_weight": "1:300:log"},
     "pi": {"kp": "-10.0:10.0", "ki": "-10.0:10.0"},  # the bounds of the paper's fit
     "mpc": {"horizon": "5:40", "min_speed_km_h": "20:90", "density_weight": "0.01:10:log"},
-    "adaptive": {},
+    "adaptive": {
+        "margin": "0:0.15",
+        "slack_s": "0:400",
+        "absorb": "0.1:1",
+        "min_speed_km_h": "30:80",
+    },
 }
 
 
@@ -61,68 +67,50 @@ def tune(
     """
     optuna = _import_optuna()
     loaded, recipe = load_scenario(scenario, settings), find_recipe(controller)
-    plan = loaded.platoons
-    alike = backend == "ctm" and loaded.sensors.perfect and plan.compliance == 1
-    tuning = parse_seeds(("101" if alike else "101-103") if seeds is None else seeds)
-    testing = parse_seeds(
-        ("1" if alike else "1-10") if test_seeds is None else test_seeds, "--test-seeds"
+    alike = backend == "ctm" and loaded.sensors.perfect and loaded.platoons.compliance == 1
+    usual = ("101", "1") if alike else ("101-103", "1-10")
+    tuning, testing = split_seeds(
+        usual[0] if seeds is None else seeds, usual[1] if test_seeds is None else test_seeds
     )
-    if set(tuning) & set(testing):
-        raise InputError(
-            f"seed {min(set(tuning) & set(testing))} is in both --seeds and --test-seeds."
-        )
     if metric not in METRICS:
         raise InputError(f"--metric: found '{metric}'. {suggest(metric, METRICS)}")
     if trials < 1:
         raise InputError(f"--trials is {trials}; write 1 or more.")
-    ranges = _distributions(optuna, recipe, space)
-    planner = Planner(backend)
-    planner.add(loaded, recipe, {tuning[0]: False})
+    ranges, planner = _distributions(optuna, recipe, space), Planner(backend)
+
+    def plan(values: dict[str, Any]) -> list[Job]:
+        candidate = recipe.with_settings(values)
+        return list(planner.add(loaded, candidate, dict.fromkeys(tuning, False)).values())
+
+    plan({})  # bad input shows before a folder is made
     name = f"{slug(loaded.name)}-{slug(recipe.label)}-{slug(backend_name(backend))}-tuning"
     folder = RESULTS / name if out is None else Path(out)
     sign = -1 if METRICS[metric].more_is_better else 1
-    startup = max(2, min(10, trials // 3))
-    search = optuna.create_study(
-        sampler=optuna.samplers.TPESampler(seed=0, n_startup_trials=startup)
-    )
+    sampler = optuna.samplers.TPESampler(seed=0, n_startup_trials=max(2, min(10, trials // 3)))
+    search = optuna.create_study(sampler=sampler)
     rows: list[dict[str, Any]] = []
     tried: list[dict[str, Any]] = []
     with Executor(jobs, scheduler, TIMEOUT_S) as executor, open_store(folder, _MARKER) as store:
-        while len(rows) < trials:
-            numbers = range(len(rows), min(trials, len(rows) + _BATCH))
-            asked = [search.ask(ranges) if number else None for number in numbers]
-            chosen = [{k: _short(v) for k, v in t.params.items()} if t else {} for t in asked]
-            runs = [
-                planner.add(loaded, recipe.with_settings(c), dict.fromkeys(tuning, False))
-                for c in chosen
-            ]
+        for first in range(0, trials, _BATCH):
+            asked = [search.ask(ranges) if n else None for n in range(first, trials)[:_BATCH]]
+            tried += [_short(trial.params) if trial else {} for trial in asked]
+            batch = [plan(values) for values in tried[first:]]
             store.complete(
-                list({j.name: j for r in runs for j in r.values()}.values()), executor, False
+                list({j.name: j for own in batch for j in own}.values()), executor, False
             )
-            for trial, values, own in zip(asked, chosen, runs, strict=True):
-                error = next(
-                    (store.errors[j.name] for j in own.values() if j.name in store.errors), ""
-                )
-                found = (
-                    []
-                    if error
-                    else [load_run(store.folder / j.name).summary.get(metric) for j in own.values()]
-                )
-                value = float(pd.Series(found, dtype=float).mean())
+            for trial, values, own in zip(asked, tried[first:], batch, strict=True):
+                value, error = _score(store, own, metric)
                 if trial:
                     search.tell(trial, math.inf if math.isnan(value) else sign * value)
-                tried.append(values)
-                rows.append({"trial": len(rows), **values, metric: value, "error": error})
+                rows.append({"trial": len(rows) + 1, **values, metric: value, "error": error})
                 if progress:
-                    say(
-                        f"Trial {len(rows)}/{trials}: {recipe.with_settings(values).label}: {error or f'{value:.6g}'}"
-                    )
+                    label = recipe.with_settings(values).label
+                    say(f"Trial {len(rows)}/{trials}: {label}: {error or format(value, '.6g')}")
             write_csv(pd.DataFrame(rows), folder / "trials.csv")
         table = pd.DataFrame(rows)
         if table[metric].isna().all():
             raise RunError(f"no trial gave a value of {metric}. {table.error.iloc[0]}")
-        best = tried[(sign * table[metric]).idxmin()]
-        winner = recipe.with_settings(best)
+        winner = recipe.with_settings(tried[(sign * table[metric]).idxmin()])
         result = {"controller": winner.label, "settings": winner.settings}
         record = result | {"metric": metric, "seeds": tuning, "test_seeds": testing}
         write_whole(folder / _MARKER, json_text(record))
@@ -130,6 +118,15 @@ def tune(
         test = Study(scenario, rivals, testing, backend, settings or {})
         judged = run_study(test, folder / "test", executor, progress)
     return result | {"trials": table, "test": judged, "folder": folder}
+
+
+def _score(store: RunStore, jobs: list[Job], metric: str) -> tuple[float, str]:
+    """The mean over the seeds, or NaN and the error: a trial cannot win by failing a hard seed."""
+    for job in jobs:
+        if job.name in store.errors:
+            return math.nan, store.errors[job.name]
+    values = pd.Series([store.open(job).summary.get(metric) for job in jobs], dtype=float)
+    return float(values.mean(skipna=False)), ""
 
 
 def _import_optuna() -> Any:
@@ -143,9 +140,9 @@ def _import_optuna() -> Any:
     return optuna
 
 
-def _short(value: Any) -> Any:
+def _short(values: dict[str, Any]) -> dict[str, Any]:
     """Four digits, so that the winner's label can be typed and is exactly what ran."""
-    return float(f"{value:.4g}") if isinstance(value, float) else value
+    return {key: float(f"{v:.4g}") if isinstance(v, float) else v for key, v in values.items()}
 
 
 def _distributions(optuna: Any, recipe: Recipe, space: Mapping[str, str] | None) -> dict[str, Any]:

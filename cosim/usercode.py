@@ -46,10 +46,11 @@ class UserFile:
             stem = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
             if str(getattr(sys.modules.get(stem), "__file__", "")).endswith(str(Path(name))):
                 del sys.modules[stem]
-        # The folder goes last and the module gets a name of its own, so neither shadows anything.
-        if str(folder) in sys.path[1:]:
-            sys.path.remove(str(folder))
-        sys.path.append(str(folder))
+        # The folder comes first only while the file loads, and the module gets a name of its
+        # own, so that neither shadows a library afterwards.
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+        sys.path.insert(0, str(folder))
         module = ModuleType(f"_roadblock_user_{self.digest[:12]}")
         module.__file__ = str(folder / self.sources[0][0])
         sys.modules[module.__name__] = module
@@ -59,6 +60,8 @@ class UserFile:
             raise InputError(
                 f"{self.path}: cannot be loaded: {describe_exception(error)}"
             ) from None
+        finally:
+            sys.path.remove(str(folder))
         if not hasattr(module, self.attribute):
             own = [
                 n

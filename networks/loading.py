@@ -87,12 +87,9 @@ def _explain(model: type[BaseModel], problem: Any) -> str:
     if problem["type"] in ("union_tag_invalid", "union_tag_not_found"):
         found = problem["input"].get("kind")
         return f"{key}.kind: found {found!r}. {suggest(str(found), _KINDS)}"
-    unit = ". The unit is part of the key, so write the number alone"
-    return (
-        f"{key}: " * bool(key)
-        + describe_problem(problem)
-        + unit * (problem["type"] == "float_parsing")
-    )
+    is_text = problem["type"] == "float_parsing"
+    unit = ". The unit is part of the key, so write the number alone" if is_text else ""
+    return f"{key}: " * bool(key) + describe_problem(problem) + unit
 
 
 def _find(source: str | Path) -> Path:
@@ -110,7 +107,7 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     node: Any = data
     for depth, part in enumerate(parts):
         above = ".".join(parts[:depth])
-        index: str | int = part
+        index: Any = part
         if isinstance(node, list):
             if not (part.isdecimal() and int(part) < len(node)):
                 raise InputError(

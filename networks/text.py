@@ -93,6 +93,8 @@ def _lower_keys(value: Any, path: Path) -> Any:
 def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML where it is that, else the text itself."""
     text = text.strip()
+    if text.lower() == "nan":
+        return text  # a word, and never a number that anyone means
     try:
         return tomllib.loads(f"v = {text.lower() if text in ('True', 'False') else text}")["v"]
     except tomllib.TOMLDecodeError:

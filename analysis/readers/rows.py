@@ -121,7 +121,10 @@ class RowReader:
             parts = [str(name).rpartition("_") for name in names]
             lane = np.array([float(p[2]) if p[2].isdigit() else 0.0 for p in parts])[codes]
             edge = pd.Series([p[0] for p in parts])
-        if "position" in c:
+        columns = self.layout.columns
+        if "position" in c and not (
+            edge is not None and columns["position"] == columns.get("net_pos")
+        ):
             return self._measure(c["position"], "position"), lane
         if self.placer and "net_pos" in c and edge is not None:
             ids = c.get("net_lane")
@@ -136,7 +139,8 @@ class RowReader:
         )
         if "net_pos" not in c or edge is None:
             raise InputError(f"{self.table.path}: x and y are map coordinates. {fix}")
-        self._only_one("edge", edge, "has positions on several edges ({}). " + fix)
+        one_edge = " --where COLUMN=VALUE keeps one edge."
+        self._only_one("edge", edge, "has positions on several edges ({}). " + fix + one_edge)
         return self.table.numbers(c["net_pos"]), lane
 
     def _only_one(self, kind: str, column: pd.Series, message: str) -> None:
@@ -171,4 +175,4 @@ class RowReader:
 def _number(column: pd.Series, known: dict[str, int]) -> Ints:
     codes, names = pd.factorize(column)
     numbers = [known.setdefault(str(name), len(known)) for name in names.tolist()]
-    return np.array(numbers, dtype=np.int64)[codes]
+    return np.asarray(np.array(numbers, dtype=np.int64)[codes])

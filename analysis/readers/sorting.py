@@ -90,7 +90,7 @@ class Trajectories:
             remaining_s = (placer.corridor.end_m - last["position_m"]) / last["speed_m_s"]
         left = (remaining_s > 1e-3) & (remaining_s < 1.2 * self.period_s)
         left &= last["time_s"] + remaining_s - self._zero_s <= self.time_s[1]
-        exits = last[left]
+        exits: Rows = last[left]
         exits["time_s"] += remaining_s[left]
         exits["position_m"] = placer.corridor.end_m
         if len(exits):
@@ -134,7 +134,7 @@ class Trajectories:
         same = pd.DataFrame({"key": key, "x": rows["position_m"]}).duplicated().sum()
         for why, count in zip(self._repeats, (same, again.sum() - same), strict=True):
             self._repeats[why] += int(count)
-        return rows[~again]
+        return rows.compress(~again)
 
 
 def _in_order(rows: Rows) -> Rows:

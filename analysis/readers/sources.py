@@ -51,7 +51,7 @@ def _named(path: Path, names: Sequence[object]) -> Table:
 
 
 def _name_ngsim(row: list[str]) -> list[str] | None:
-    """NGSIM's original text files have no header: 18 or 24 numbers, the fourth a Unix time in ms."""
+    """NGSIM's text files have no header: 18 or 24 numbers, the fourth a Unix time in ms."""
     if len(row) in (18, 24) and row[3].isdigit() and len(row[3]) == 13:
         names = _NGSIM.split()
         return names + [str(number + 1) for number in range(len(names), len(row))]

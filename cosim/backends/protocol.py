@@ -46,7 +46,7 @@ class Findings:
 
 
 class Backend(Protocol):
-    """A simulation that is ready at `scenario.begin_s`, made by calling its class with a `Setup`."""
+    """A simulation, ready at `scenario.begin_s` once its class is called with a `Setup`."""
 
     microscopic: bool
     """True: the recorder gets every vehicle, and the metrics come from it."""

@@ -53,12 +53,13 @@ class TransModelerBackend:
         )
 
     def _densities(self) -> Floats:
-        """Each segment's vehicles, shared among the cells by the length that they have in common."""
+        """Each segment's vehicles, shared among the cells by their common length."""
         segments, road = self.project.segments, self.scenario.road
         counts = [self.project.density_veh_km(s) * s.length_m / 1000 for s in segments]
         borders = [segments[0].start_m, *(s.start_m + s.length_m for s in segments)]
         cells = np.arange(road.cells + 1) * road.cell_km * 1000
-        return np.diff(np.interp(cells, borders, np.cumsum([0, *counts]))) / road.cell_km
+        before = np.interp(cells, borders, np.cumsum([0, *counts]))
+        return np.asarray(np.diff(before) / road.cell_km)
 
     def advance(self, speeds_km_h: Mapping[int, float | None]) -> None:
         for number, speed in speeds_km_h.items():

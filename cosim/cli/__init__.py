@@ -6,6 +6,7 @@ The commands import their functions when they run, so that --help answers at onc
 import os
 import signal
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "run": simulating.run,
     "compare": simulating.compare,
     "analyze": data.analyze,
@@ -30,7 +31,8 @@ for _name, _command in {
     "init": tools.init,
     "list": tools.list_all,
     "doctor": tools.doctor,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(_command)
 
 

@@ -166,9 +166,8 @@ def calibrate(
         progress=True,
     )
     print("\n".join(result["findings"]))
-    print(
-        f"Scenario: {result['folder'] / 'scenario.toml'}\nReport: {result['folder'] / 'report.html'}"
-    )
+    print(f"Scenario: {result['folder'] / 'scenario.toml'}")
+    print(f"Report: {result['folder'] / 'report.html'}")
 
 
 def tune(

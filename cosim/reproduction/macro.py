@@ -14,10 +14,9 @@ from ...analysis.figures.fields import plot_heatmaps
 from ...analysis.metrics import METRICS
 from ...analysis.pages import Page
 from ...networks.loading import load_scenario
-from ..errors import RunError
 from ..provenance import versions
 from ..recipes import find_recipe
-from ..runfolder import Run, json_text, load_run
+from ..runfolder import Run, json_text
 from ..studies.executors import Executor
 from ..studies.folder import INDEX, load_study, open_store
 from ..studies.planning import Entry, Planner
@@ -68,9 +67,7 @@ def reproduce_macro(
     jobs |= {label: planner.add(scenario, find_recipe(label), {1: False})[1] for label in labels}
     with open_store(folder) as store:
         store.complete(list(planner.jobs.values()), executor, progress)
-        for label, job in jobs.items():
-            if job.name in store.errors:
-                raise RunError(f"the run of {label} failed: {store.errors[job.name]}")
+        store.raise_failures()
         entries = [
             Entry(label, 1, {}, job.name, jobs[OPEN_ROAD].name) for label, job in jobs.items()
         ]
@@ -79,7 +76,7 @@ def reproduce_macro(
         )
         table = load_study(folder)
         write_csv(table, folder / "runs.csv")
-        runs = {label: load_run(store.folder / job.name) for label, job in jobs.items()}
+        runs = {label: store.open(job) for label, job in jobs.items()}
         page = Page("The paper's macroscopic study", folder)
         if settings:
             page.add(

@@ -13,9 +13,10 @@ from ...analysis.export import write_whole
 from ...analysis.metrics import HEADLINE
 from ...networks.errors import InputError
 from .. import runfolder
+from ..errors import RunError
 from ..folders import make_folder
 from ..progress import progress_bar, say
-from ..runfolder import json_text, load_run, read_marker
+from ..runfolder import Run, json_text, load_run, read_marker
 from .executors import Executor
 from .jobs import Job, Outcome
 
@@ -32,7 +33,7 @@ class RunStore:
         kept = [runfolder.TRAJECTORIES, *([] if job.plan.full else [runfolder.THINNED])]
         needed = (runfolder.SCENARIO, runfolder.EDIE, runfolder.CELLS, runfolder.PLATOONS)
         try:
-            folder = load_run(self.folder / job.name).folder
+            folder = self.open(job).folder
         except InputError:
             return False
         return any((folder / n).exists() for n in kept) and all(
@@ -50,6 +51,14 @@ class RunStore:
                     self.errors[job.name] = outcome.error
                 else:
                     self._store(job.name, outcome)
+
+    def open(self, job: Job) -> Run:
+        return load_run(self.folder / job.name)
+
+    def raise_failures(self) -> None:
+        """For a command that needs all of its runs."""
+        for name, error in self.errors.items():
+            raise RunError(f"the run {name} failed: {error}")
 
     def _store(self, name: str, outcome: Outcome) -> None:
         partial, target = self.folder / ".partial", self.folder / name

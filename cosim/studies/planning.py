@@ -46,6 +46,14 @@ def parse_seeds(given: Seeds, option: str = "--seeds") -> list[int]:
     return sorted(set(map(check_seed, seeds)))
 
 
+def split_seeds(fitting: Seeds, testing: Seeds) -> tuple[list[int], list[int]]:
+    """Seeds to fit on, and other seeds to judge the fit on."""
+    first, second = parse_seeds(fitting), parse_seeds(testing, "--test-seeds")
+    if shared := set(first) & set(second):
+        raise InputError(f"seed {min(shared)} is in both --seeds and --test-seeds.")
+    return first, second
+
+
 def find_recipes(controllers: Controllers) -> list[Recipe]:
     if isinstance(controllers, Mapping):
         recipes = [find_recipe(given, label) for label, given in controllers.items()]

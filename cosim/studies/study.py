@@ -1,6 +1,5 @@
 """`compare`: controllers x seeds x a grid, with paired statistics and a report."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -67,7 +66,7 @@ def compare(
     "failures".
     """
     arguments = read_study_file(scenario) or {"scenario": scenario}
-    given = {
+    given: dict[str, Any] = {
         "controllers": controllers or None,
         "seeds": seeds,
         "backend": backend,
@@ -129,7 +128,7 @@ def run_study(
             save_scenario(load_scenario(study.scenario), source)
         store.complete(list(planner.jobs.values()), executor, progress)
         references = {entry.reference for entry in entries}
-        index = {
+        index: dict[str, Any] = {
             "scenario": first.name,
             "backend": backend,
             "command": command_line(source, labels, seeds, [*options, "--out", str(folder)]),
@@ -147,6 +146,5 @@ def run_study(
                 for entry in entries
             ],
         }
-        index = json.loads(json.dumps(index, default=str))
         write_whole(folder / INDEX, json_text(index))
         return write_report(folder, index, extend)

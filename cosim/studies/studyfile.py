@@ -59,7 +59,7 @@ def read_study_file(source: object) -> dict[str, Any] | None:
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         # Case matters only in the names of SUMO's attributes and of controllers' settings.
         parts = re.split(r"(?i)((?:^controller|\.attributes)\.)", prefix + key, maxsplit=1)

@@ -129,7 +129,9 @@ class Platoons:
         """Ordinary cars between two places, nearest to `at_m` first."""
         rows = np.flatnonzero((positions_m > from_m) & (positions_m < to_m))
         rows = rows[np.argsort(np.abs(positions_m[rows] - at_m), kind="stable")[:80]]
-        members = [Member(names[row], None) for row in rows if names[row] not in self.served]
+        members = [
+            Member(names[row], None) for row in rows.tolist() if names[row] not in self.served
+        ]
         return [member for member in members if self._locate(member) and self._eligible(member)]
 
     def _enlist(self, number: int, member: Member) -> None:
