@@ -107,9 +107,16 @@ def survey_trajectories(
 ) -> Survey:
     survey = Survey(EdieFields(time_s, position_m, source.lanes), source.period_s, diagram=diagram)
     lengths = np.full(len(source.vehicles), CAR_LENGTH_M)
+    rows = 0
     for samples in source.chunks():
         survey.add(samples, lengths)
-    restarts = survey.linker.counts[1]
+        rows += len(samples.time_s)
+    gaps, restarts = survey.linker.counts[:2]
+    if gaps > 0.5 * (rows - len(source.vehicles)):
+        raise InputError(
+            f"{source.path}: most steps between samples are faster than any vehicle. Set the "
+            "right units, as in --unit time=s --unit position=ft."
+        )
     if restarts > 0.1 * len(source.vehicles):
         raise InputError(
             f"{source.path}: the position jumps back {restarts:,.0f} times among "

@@ -66,6 +66,9 @@ class GnLqr(BuiltIn):
             self.rho_star[:] = s.equilibrium_density_veh_km
         self.u_star = s.equilibrium_speed_km_h or scenario.free_speed_km_h - 1
         self.previous: dict[int, float] = {}
+        # Loading the compiled model is no part of the time per call.
+        now = self.model.conditions(scenario.begin_s, 1)[0]
+        linearise(self.rho_star, np.zeros(1), np.ones((1, 1)), now, self.model.constants, False)
 
     def control(self, observation: Observation, scenario: Scenario) -> Floats:
         s, ids, n = self.settings, observation.platoon_ids.tolist(), len(self.rho_star)

@@ -130,6 +130,16 @@ class Mpc(BuiltIn):
         self.cells = np.array(bottleneck_cells(scenario) or [scenario.road.cells - 1])
         self.beta = np.array([s.time_weight, s.flow_weight, s.density_weight])
         self.plans: dict[int, Floats] = {}
+        # Loading the compiled model is no part of the time per call.
+        self._optimise(np.zeros(scenario.road.cells + 2), np.ones((1, 1)), scenario.begin_s)
+
+    def _optimise(self, state: Floats, plan: Floats, time_s: float) -> None:
+        top, conditions = (
+            self.model.scenario.road.speed_km_h,
+            self.model.conditions(time_s, len(plan)),
+        )
+        low = min(self.settings.min_speed_km_h, top)
+        optimise(state, plan, low, top, conditions, self.model.constants, self.cells, self.beta)
 
     def control(self, observation: Observation, scenario: Scenario) -> Floats:
         s, top, ids = self.settings, scenario.road.speed_km_h, observation.platoon_ids.tolist()
@@ -140,8 +150,6 @@ class Mpc(BuiltIn):
             if platoon in self.plans:
                 plan[:-1, j] = self.plans[platoon][1:]
         state = np.concatenate([observation.density_veh_km, observation.platoon_position_km, [0]])
-        conditions = self.model.conditions(observation.time_s, s.horizon)
-        low = min(s.min_speed_km_h, top)
-        optimise(state, plan, low, top, conditions, self.model.constants, self.cells, self.beta)
+        self._optimise(state, plan, observation.time_s)
         self.plans = dict(zip(ids, plan.T, strict=True))
         return np.asarray(plan[0].copy())

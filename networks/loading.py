@@ -55,6 +55,8 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = Non
 
 def check_format(version: object, origin: object) -> None:
     """Refuse a file or folder that a later release wrote."""
+    if not isinstance(version, int):
+        raise InputError(f"{origin}: format_version is {version!r}; write 1, without quotes.")
     if version != 1:
         raise InputError(
             f"{origin}: has format_version {version!r}, and this Roadblock reads version 1. "

@@ -103,6 +103,8 @@ class Scenario(Section):
         _check_places(self)
         if self.network is None:
             _check_lanes(self)
+        elif self.drivers != Drivers():
+            raise ValueError("an imported network keeps its own drivers; change its vType instead")
         return self
 
 

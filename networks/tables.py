@@ -24,6 +24,8 @@ _CHUNK_FIELDS = 2_000_000
 _MISSING = ["", "na", "n/a", "nan", "null", "none", "-", "#n/a"]
 # 1,234 and 1.234 are either a decimal or a thousand.
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+# A field of a row of units below the header.
+_UNIT = re.compile(r"[(\[]?(|-|s|ms|min|h|m|km|ft|mi|mph|veh|(m|km|ft|veh)/[sh])[)\]]?")
 _SURELY = {
     "point": re.compile(r"[-+]?(\d*|\d{1,3}(,\d{3})+)\.\d+([eE][-+]?\d+)?"),
     "comma": re.compile(r"[-+]?(\d*|\d{1,3}(\.\d{3})+),\d+([eE][-+]?\d+)?"),
@@ -172,6 +174,14 @@ def open_table(
         given = name_columns(rows[index])
         names, skip = (given, index) if given else (rows[index], index + 1)
     names = [name.lstrip("#\ufeff ") for name in names]
+    below = splits[mark][skip] if skip < len(lines) else []
+    if any(below) and all(_UNIT.fullmatch(field) for field in below):
+        units = [*map(column_key, below), *[""] * len(names)]
+        pairs = zip(names, units, strict=False)
+        names = [
+            n if f"_{column_key(n)}".endswith(f"_{u}") else f"{n} {u}".strip() for n, u in pairs
+        ]
+        skip += 1
     fields = [field for row in splits[mark][skip:] for field in row]
     return Table(path, tuple(names), mark, skip, decimal or _decimal_mark(fields), decimal_option)
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import tomllib
 import zlib
 from collections.abc import Iterator
@@ -65,6 +66,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     limits.check_file(path, limits.TOML_BYTES)
     with open_text(path) as stream:
         text = stream.read(limits.TOML_BYTES).rstrip("\x1a").replace("\u00a0", " ")
+    if not text.strip():
+        raise InputError(f"{path}: is empty.")
+    _check_code_page(path, text)
     try:
         return dict(_lower_keys(tomllib.loads(text), path))
     except RecursionError:
@@ -74,6 +78,18 @@ def read_toml(path: Path) -> dict[str, Any]:
             f"{path}: is not valid TOML: {error}. Write decimals with a point, text in straight "
             "quotes, and paths with forward slashes."
         ) from None
+
+
+def _check_code_page(path: Path, text: str) -> None:
+    """A legacy file is read as Western European. Whole words of accents show that it is not."""
+    raw = path.read_bytes()
+    if _encoding(raw[:4096]) == "utf-8-sig" and raw.decode(errors="ignore").encode() != raw:
+        for number, line in enumerate(text.splitlines(), 1):
+            if re.search(r"[^\0-\x7f]{3}|[^\0-\x7f]\\|\ufffd", line.partition("#")[0]):
+                raise InputError(
+                    f"{path}, line {number}: has text in a code page that the file does not name. "
+                    "Save it as UTF-8."
+                )
 
 
 def _lower_keys(value: Any, path: Path) -> Any:

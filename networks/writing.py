@@ -29,6 +29,8 @@ def _table(section: Section, name: str, folder: Path | None) -> list[str]:
     fields = type(section).model_fields
     for key in sorted(fields, key=lambda key: key != "kind"):
         value, path = getattr(section, key), f"{name}.{key}".lstrip(".")
+        if key == "drivers" and getattr(section, "network", None):
+            continue  # an imported network has its own
         if isinstance(value, Section):
             below += [*_heading(value, f"[{path}]"), *_table(value, path, folder)]
         elif key == "bottlenecks":

@@ -95,6 +95,9 @@ class RowReader:
             self.absolute_time = True
             return np.asarray((column - pd.Timestamp(0, tz=column.dt.tz)).dt.total_seconds())
         if not is_clock(column):
+            unix_s = self.layout.is_ngsim and 1e8 < np.nanmax(self.table.numbers(column)) < 1e11
+            if unix_s and "time" not in self.how.units:
+                return self.table.numbers(column)  # converted from NGSIM's own milliseconds
             return self._measure(column, "time")
         option = "--date-order day-first or month-first"
         seconds, self.absolute_time = read_clock(self.table, column, self.how.date_order, option)

@@ -34,6 +34,7 @@ def totals(content, name="my [t].csv", **how):
         ),
         CLEAN.replace(",", "\t").replace("\n", "\r\n\r\n"),
         CLEAN.replace(",", "  "),
+        CLEAN.replace("time_s,vehicle,position_m", "t,id,x\n[s],,[m]"),
         "Position (km),ID,Time [ms]\n0.01,b,2000\n0.041,a,2000\n0.0005,a,0\n"
         "0.00325,b,1000\n0.0205,a,1000\n0.01,b,2000\n",
         CLEAN.replace("time_s", "time")
@@ -65,6 +66,7 @@ def test_doubt_is_refused_and_an_option_settles_it(content, message, how):
     ("content", "message"),
     [
         (CLEAN.replace("41", "far"), "line 4, column 'position_m': 'far'"),
+        (CLEAN.replace("position_m", "position_km"), "faster than any vehicle"),
         (CLEAN[:26], "no vehicle with two samples"),
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
         (b"PAR1 and no more", "damaged"),

@@ -71,6 +71,20 @@ def test_scenario_files_as_editors_save_them(content):
     assert load_scenario("my road [1].toml").road.lanes == 4
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        ('name = "東京の道路"'.encode("cp932"), "line 1.*Save it as UTF-8"),
+        (b"duration_s = 3600,5", "decimals with a point"),
+    ],
+)
+def test_files_that_cannot_be_scenarios(content, message):
+    Path("s.toml").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        load_scenario("s.toml")
+
+
 def test_a_later_format_asks_for_an_upgrade():
     Path("s.toml").write_text("format_version = 2\nnew_key = 1")
     with pytest.raises(InputError, match="Upgrade"):
