@@ -158,6 +158,10 @@ def _pair(own: pd.Series, base: pd.Series, metric: str, percent: float) -> dict[
     # Differences in the last digits of a sum are rounding, not results.
     difference = (own - base).mask((own - base).abs() <= 1e-9 * base.abs(), 0.0)
     result, gain = asdict(estimate(difference)), _sign(metric) * difference
+    if result["sd"] == 0 and result["mean"] and base.nunique() > 1:
+        # Equal differences between runs that do vary can be chance, as with small counts. The
+        # t-test is undefined there, and the sign test is not.
+        result["p_value"] = 0.5 ** (len(difference) - 1)
     scale = abs(base.mean()) or math.nan
     return {
         "seeds": len(difference),

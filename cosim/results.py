@@ -89,7 +89,8 @@ def _platoon_table(history: History, scenario: Scenario) -> pd.DataFrame:
         for (platoon, command), x, speed in zip(
             commands.items(), now.platoon_position_km, now.platoon_speed_km_h, strict=True
         ):
-            if platoon in later:
+            # The position of a loose platoon steps back when its first member leaves.
+            if later.get(platoon, -1) >= x:
                 speed = (later[platoon] - x) * 3600 / scenario.control.step_s
             rows.append((now.time_s, platoon, x * 1000, command, speed))
     names = ["time_s", "platoon", "position_m", "commanded_km_h", "realised_km_h"]

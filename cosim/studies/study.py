@@ -78,6 +78,8 @@ def compare(
         "effect_percent": effect_percent,
     }
     study = Study(**arguments | {key: value for key, value in given.items() if value is not None})
+    if study.backend == "transmodeler" and not scheduler:
+        jobs = 1  # a machine has one TransModeler
     with Executor(jobs, scheduler, timeout_s) as executor:
         return run_study(study, out, executor, progress)
 

@@ -55,6 +55,11 @@ def test_identical_controllers_are_never_called_different():
     assert "no clear difference" in verdict(comparison)[0]
 
 
+def test_equal_differences_are_certain_only_where_seeds_change_nothing():
+    assert compare_runs(runs(none=[5, 5], a=[4, 4])).verdict[0] == "better"
+    assert compare_runs(runs(none=[5, 8], a=[4, 7])).p_value[0] == 0.5
+
+
 def test_one_seed_gives_no_interval_and_says_why():
     comparison = compare_runs(runs(none=[100], mine=[50]))
     assert comparison[["ci_low", "ci_high", "p_holm"]].isna().all(axis=None)

@@ -14,9 +14,10 @@ from ....controllers.protocol import Observation
 from ....networks.bottlenecks import Closure
 from ....networks.errors import InputError
 from ....networks.sumofiles import SumoFiles, write_sumo_files
-from ....networks.xmlstream import element, read_tags, write_xml
+from ....networks.xmlstream import read_tags
 from ...errors import RunError
 from ..protocol import Findings, Setup, Totals
+from .camera import Camera, gui_arguments
 from .closures import ClosureKeeper
 from .connection import Libsumo, Traci, connect
 from .emissions import Emissions
@@ -48,10 +49,7 @@ class SumoBackend:
         if "collision-output" not in s.sumo.options:
             arguments += ["--collision-output", str(folder / "collisions.xml")]
         if self.setup.gui:
-            size = {"vehicle_minSize": 5, "vehicle_exaggeration": 1.5, "vehicleQuality": 2}
-            view = ['<scheme name="real world">', element("vehicles", size), "</scheme>"]
-            write_xml(folder / "view.xml", "viewsettings", [*view, element("delay", {"value": 10})])
-            arguments += ["--gui-settings-file", str(folder / "view.xml")]
+            arguments += gui_arguments(folder)
         try:
             return connect(files.config, arguments, s.sumo.interface, self.setup.gui)
         except InputError:
@@ -83,9 +81,7 @@ class SumoBackend:
         self._names: list[str] = []
         self._positions = np.zeros(0)
         self._cells = self.recorder.cells()
-        if self.setup.gui:
-            x = self.sumo.api.lane.getShape(corridor.lanes[0].id)[0]
-            self.sumo.api.gui.setBoundary("View #0", x[0], x[1] - 100, x[0] + 1500, x[1] + 100)
+        self.camera = Camera(self.sumo.api, corridor) if self.setup.gui else None
 
     @property
     def time_s(self) -> float:
@@ -115,6 +111,8 @@ class SumoBackend:
                 raise
             raise RunError(f"SUMO failed at {self.time_s:g} s: {self._complaint(error)}") from None
         self._cells = self.recorder.cells()
+        if self.camera:
+            self.camera.update(self.platoons)
 
     def _simulate(self) -> None:
         control, sample, actuation, sign = self._every

@@ -1,0 +1,30 @@
+"""What sumo-gui shows: a close view that travels with one platoon after another."""
+
+from pathlib import Path
+from typing import Any
+
+from ....networks.corridor import Corridor
+from ....networks.xmlstream import element, write_xml
+from .platoons import Platoons
+
+_VIEW = "View #0"
+_WIDTH_M = 300.0
+
+
+def gui_arguments(folder: Path) -> list[str]:
+    vehicles = element("vehicles", {"vehicle_minSize": 0, "vehicleQuality": 2})
+    lines = ['<scheme name="real world">', vehicles, "</scheme>", element("delay", {"value": 20})]
+    write_xml(folder / "view.xml", "viewsettings", lines)
+    return ["--gui-settings-file", str(folder / "view.xml"), "--window-size", "1280,560"]
+
+
+class Camera:
+    def __init__(self, api: Any, corridor: Corridor) -> None:
+        self.gui, self.following = api.gui, 0
+        x, y = api.lane.getShape(corridor.lanes[0].id)[0]
+        self.gui.setBoundary(_VIEW, x, y - 10, x + _WIDTH_M, y + 10)
+
+    def update(self, platoons: Platoons) -> None:
+        if platoons.active and self.following not in platoons.active:
+            self.following = max(platoons.active)
+            self.gui.trackVehicle(_VIEW, platoons.active[self.following].members[0].name)
