@@ -17,7 +17,7 @@ from ..networks.sections import Floats, Ints
 
 _CHUNK_ROWS = 150_000
 # A thinned file keeps the CAVs and about this many other vehicles, at every fifth sample.
-_THINNED_VEHICLES, _THINNED_EVERY = 1200, 5
+_THINNED_VEHICLES, _THINNED_EVERY = 800, 5
 _SCHEMA = pyarrow.schema(
     [
         ("time_s", pyarrow.float64()),

@@ -9,7 +9,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from roadblock.cosim import compare, load_run, load_study
+from roadblock.cosim import compare, load_run, load_study, run
 from roadblock.cosim.studies import planning
 from roadblock.networks import InputError, save_scenario
 from support import ROADBLOCK, cli, short, tiny
@@ -158,6 +158,7 @@ def test_on_dask_with_a_worker_killed_and_the_users_files_gone(one_job, tmp_path
 def test_each_fault_fails_its_run_alone():
     save_scenario(tiny(sumo__interface="traci"), "s.toml")
     Path("f.py").write_text(FAULTS)
+    run("s.toml", "hold", figures=False)  # compiles the kernels, which must not look like a hang
     hows = "how=raise,nan,kill,crash,hang,fine"
     done = cli(
         "compare",
