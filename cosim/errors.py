@@ -8,7 +8,7 @@ from pathlib import Path
 
 _PACKAGES = ("networks", "controllers", "analysis", "cosim")
 PACKAGE_FOLDERS = [Path(__file__).resolve().parents[1] / name for name in _PACKAGES]
-_LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+_STANDARD = Path(sysconfig.get_path("stdlib")).resolve()
 
 
 class RunError(RuntimeError):
@@ -20,7 +20,8 @@ def is_users(filename: str) -> bool:
     if filename.startswith("<frozen"):
         return False
     path = Path(filename).resolve()
-    return not any(path.is_relative_to(folder) for folder in (*PACKAGE_FOLDERS, *_LIBRARIES))
+    installed = {"site-packages", "dist-packages"} & set(path.parts)
+    return not (installed or any(map(path.is_relative_to, (*PACKAGE_FOLDERS, _STANDARD))))
 
 
 def describe_exception(error: BaseException) -> str:

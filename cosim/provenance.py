@@ -59,13 +59,14 @@ def fingerprint(target: object) -> str:
     return digest(*_describe(target, {}))
 
 
-def _describe(target: Any, seen: dict[int, object]) -> Iterator[str | bytes]:
+def _describe(target: Any, seen: dict[int, tuple[int, object]]) -> Iterator[str | bytes]:
     if isinstance(target, str | bytes | int | float | complex | None):
         yield repr(target)
         return
     if id(target) in seen:
+        yield f"as number {seen[id(target)][0]}"
         return
-    seen[id(target)] = target
+    seen[id(target)] = len(seen), target  # kept alive, so that its id is not used again
     yield type(target).__qualname__
     parts: Any
     if isinstance(target, ModuleType):
@@ -107,6 +108,7 @@ def _describe(target: Any, seen: dict[int, object]) -> Iterator[str | bytes]:
             parts = []
     for part in parts:
         yield from _describe(part, seen)
+    yield "end"
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -112,7 +112,9 @@ def _print_study(runs: Any) -> None:
     failures = runs.attrs.get("failures", [])
     for error in list(dict.fromkeys(failures))[:5]:
         print(f"Failed: {error}", file=sys.stderr)
-    print(f"Figures: {folder / 'figures'}\nReport: {folder / 'report.html'}")
+    if (folder / "figures").is_dir():
+        print(f"Figures: {folder / 'figures'}")
+    print(f"Report: {folder / 'report.html'}")
     if failures:
         print(
             f"Error: {len(failures)} runs failed. The same command retries them.", file=sys.stderr

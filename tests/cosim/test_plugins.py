@@ -87,6 +87,8 @@ def test_objects_from_a_notebook_reach_workers_and_a_change_reruns_them():
         return cell["Mine"]()
 
     assert fingerprint(define(50)) == fingerprint(define(50)) != fingerprint(define(51))
+    a, b = [1], [2]
+    assert len({fingerprint(x) for x in ([a, b, a], [a, b, b], [[1], 2], [[1, 2]])}) == 4
     policy = PolicyController(lambda vector: np.zeros(3), max_platoons=3)
     given = {
         "instance": define(50),
