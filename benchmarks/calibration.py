@@ -26,6 +26,6 @@ capacity = np.mean(
 )
 print(f"Road capacity, the highest 10-minute flow under rising demand: {capacity:.0f} veh/h")
 
-jammed = compare("paper", ["none"], seeds="1-5", settings={"duration_s": 3600}, reference=False)
-outflow = np.mean([find_breakdown(cells, 12, 100).after_veh_h for cells in cells_of(jammed)])
+jammed = compare("paper", ["none"], seeds="1-5", reference=False)
+outflow = np.mean([find_breakdown(cells, 12, 100, 3600).after_veh_h for cells in cells_of(jammed)])
 print(f"Outflow in the jam: {outflow:.0f} veh/h, {1 - outflow / capacity:.1%} below that")

@@ -28,7 +28,7 @@ def totals(content, name="my [t].csv", **how):
     [
         CLEAN,
         CLEAN.encode("utf-16"),
-        gzip.compress(CLEAN.encode("utf-8-sig")),
+        gzip.compress(CLEAN.encode("utf-8-sig"), mtime=0),
         ("Fahrten März\n\n" + CLEAN.replace(",", ";").replace(".", ",").upper() + ";;\n").encode(
             "cp1252"
         ),
@@ -68,7 +68,7 @@ def test_doubt_is_refused_and_an_option_settles_it(content, message, how):
         (CLEAN.replace("41", "far"), "line 4, column 'position_m': 'far'"),
         (CLEAN.replace("position_m", "position_km"), "faster than any vehicle"),
         (CLEAN[:26], "no vehicle with two samples"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (b"PAR1 and no more", "damaged"),
         (b"PK\x03\x04", "workbook"),
         ('<fcd-export><timestep time="0"><vehicle id="a" x="1"', "not well-formed"),
