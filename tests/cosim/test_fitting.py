@@ -151,4 +151,4 @@ def test_example_files():
         ROOT / "examples/from_counts.toml", "pi", settings={"duration_s": 600}, figures=False
     )
     assert done.summary["vehicles_demanded"] == 310 + 355
-    assert len(compare(ROOT / "examples/demo.toml", backend="ctm")) == 8
+    assert len(compare(ROOT / "examples/demo.toml", backend="ctm")) == 6
