@@ -97,10 +97,11 @@ def _draw_diagrams(figure: Figure, axes: Any, items: list[tuple[str, Diagram, in
         t, x = diagram.pixels.time_s, diagram.pixels.position_m
         extent = (t.start / 60, t.end / 60, x.start / 1000, x.end / 1000)
         image = _image(ax, speed, extent, "speed_km_h", top)
+        # A loose platoon's middle steps back whenever its first member leaves.
         paths = [
             values
             for _, rows in diagram.platoons.groupby("platoon")
-            for values in (rows.time_s / 60, rows.position_m / 1000)
+            for values in (rows.time_s / 60, rows.position_m.cummax() / 1000)
         ]
         lines = ax.plot(*paths, color=_PLATOON_COLOUR, linewidth=0.8)
         ax.set(xlim=extent[:2], ylim=extent[2:])
