@@ -15,7 +15,7 @@ first share f of the way, so that the traffic behind it has spread out again whe
     u = d / (T + (1 / f - 1) e)
 
 Total time depends on the bottleneck's outflow alone, so nothing is gained by holding traffic
-outside the stretch. Of the scenario, only the road's shape is read.
+outside the stretch. Of the scenario, only the road's shape and detectors are read.
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ from pydantic import Field
 from ..networks.bottlenecks import OffRamp
 from ..networks.cells import cell_lanes
 from ..networks.scenario import Scenario
-from ..networks.sections import Floats, Section
+from ..networks.sections import Section
 from .baselines import BuiltIn
 from .protocol import Observation
 
@@ -70,6 +70,10 @@ class Adaptive(BuiltIn):
         for ramp in scenario.bottlenecks:
             if isinstance(ramp, OffRamp):
                 self.staying[road.cell_ending_at(ramp.end_km)] *= 1 - ramp.share
+        # Between detectors an estimator's speed is its model's, so cruising is read at detectors.
+        seen = scenario.sensors.detector_cells(road.cells)
+        first = np.searchsorted(seen, np.arange(road.cells), "right")
+        self.next_detectors = np.append(seen, [road.cells] * 2)[[first, first + 1]]
         self.density, self.flow, self.evidence_s = np.zeros((3, road.cells))
         self.cell: int | None = None
         """The bottleneck's cell, once one is known."""
@@ -116,9 +120,9 @@ class Adaptive(BuiltIn):
         self.density += weight * (observation.density_veh_km - self.density)
         self.flow += weight * (observation.flow_veh_h - self.flow)
         speed = self.flow / self.staying / np.maximum(self.density, 1e-9)
-        after = np.maximum(_downstream(speed, 1), _downstream(speed, 2))
+        after = np.append(speed, 0)[self.next_detectors].max(axis=0)
         slow = (speed < (1 - s.slowdown) * after) & (self.density > self.light_veh_km)
-        head = slow & (_downstream(slow.astype(float), 1) == 0)
+        head = slow & ~np.append(slow[1:], False)
         if self.cell is not None and observation.time_s - self.slowed_at_s < 2 * s.memory_s:
             head[: self.cell] = False  # our own platoons make queues there
         self.evidence_s += step_s * head - weight / 2 * self.evidence_s
@@ -131,8 +135,3 @@ class Adaptive(BuiltIn):
             self.cruise_km_h = max(after[self.cell], 1)
             if self.capacity_veh_h > self.open_road_veh_h[self.cell]:
                 self.cell = None
-
-
-def _downstream(values: Floats, cells: int) -> Floats:
-    """Each cell's neighbour so many cells downstream; zero beyond the stretch."""
-    return np.append(values, np.zeros(cells))[cells:]

@@ -16,6 +16,9 @@ from .protocol import Observation
 _OWN_ERROR, _SHARED_ERROR, _SHARED_KM = 0.35, 0.7, 1.0
 # Counting whole vehicles is noisy even with a perfect detector.
 _LEAST_NOISE_VEH_KM = 0.5
+# In a queue the model lets a cell without a detector drift to any density. The interpolation of
+# its neighbours anchors it, as a reading with this much more noise.
+_BETWEEN_NOISE = 0.1
 
 
 class HoldEstimator:
@@ -61,6 +64,7 @@ class KalmanEstimator:
         self.model = Ctm(scenario.model_copy(update={"bottlenecks": tuple(drops)}))
         self.conditions = self.model.conditions(scenario.begin_s, 1)[0].copy()
         self.held, self.noise = HoldEstimator(scenario), scenario.sensors.noise
+        self.blind = ~np.isin(np.arange(road.cells), scenario.sensors.detector_cells(road.cells))
         apart_km = np.abs(np.subtract.outer(*[np.arange(road.cells)] * 2)) * road.cell_km
         shape = _SHARED_ERROR**2 * np.exp(-apart_km / _SHARED_KM) + _OWN_ERROR**2 * np.eye(
             road.cells
@@ -78,12 +82,14 @@ class KalmanEstimator:
         self.conditions[ENTRY, 0] = held.inflow_veh_h
         a = self._predict(self.density, self.since[0])
         covariance = a @ self.covariance @ a.T + self.model_error
-        seen = ~np.isnan(reading.density_veh_km)
+        measured = np.where(self.blind, held.density_veh_km, reading.density_veh_km)
+        seen = ~np.isnan(measured) & ~np.isnan(reading.density_veh_km).all()
         if seen.any():
-            variance = (self.noise * self.density[seen]) ** 2 + _LEAST_NOISE_VEH_KM**2
+            noise = np.hypot(self.noise, _BETWEEN_NOISE * self.blind)
+            variance = (noise * self.density)[seen] ** 2 + _LEAST_NOISE_VEH_KM**2
             expected = covariance[np.ix_(seen, seen)] + np.diag(variance)
             gain = np.linalg.solve(expected, covariance[seen]).T
-            self.density += gain @ (reading.density_veh_km - self.density)[seen]
+            self.density += gain @ (measured - self.density)[seen]
             covariance -= gain @ covariance[seen]
         self.covariance = (covariance + covariance.T) / 2
         self.density = np.clip(self.density, 0, self.model.jam_veh_km)

@@ -17,8 +17,7 @@ class Sensing:
         from ..controllers.estimator import HoldEstimator, KalmanEstimator
 
         self.sensors, cells = scenario.sensors, scenario.road.cells
-        listed = np.array(self.sensors.cells or range(1, cells + 1, self.sensors.every)) - 1
-        self.blind = ~np.isin(np.arange(cells), listed)
+        self.blind = ~np.isin(np.arange(cells), self.sensors.detector_cells(cells))
         self.rng = random_stream(seed, "sensors")
         delay = round(self.sensors.delay_s / scenario.control.step_s)
         self.under_way = deque([np.full((3, cells), np.nan)] * delay)

@@ -181,6 +181,10 @@ class Sensors(Section):
     estimator: Literal["kalman", "hold"] = "kalman"
     """What fills in for imperfect sensors: a Kalman filter, or the last readings, interpolated."""
 
+    def detector_cells(self, count: int) -> Ints:
+        """Indices of the cells with a detector, on a road of `count` cells."""
+        return np.unique(self.cells or range(1, count + 1, self.every)).astype(np.int64) - 1
+
     @property
     def perfect(self) -> bool:
         return self == Sensors(estimator=self.estimator)

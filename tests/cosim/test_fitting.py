@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from roadblock.controllers import make_controller
+from roadblock.controllers.estimator import KalmanEstimator
 from roadblock.controllers.fitting import density_error, fit_ctm, predict_densities
 from roadblock.cosim import calibrate, load_study, reproduce, run, tune
 from roadblock.networks import load_scenario
@@ -95,6 +96,16 @@ def test_the_kalman_filter_beats_the_raw_readings(sensors):
         for e in ("kalman", "hold")
     )
     assert filtered < 0.8 * raw
+
+
+def test_cells_without_a_detector_do_not_drift_in_a_queue():
+    estimator = KalmanEstimator(load_scenario("paper", {"sensors": {"noise": 0.1, "every": 2}}))
+    true = np.array([68.0] * 8 + [130.0] * 5 + [62.0] * 3)
+    seen = np.where(np.arange(16) % 2, np.nan, 1)
+    for step in range(200):
+        reading = observation(true * seen, time_s=10 * step, flow=5100 * seen)
+        estimate = estimator.update(reading).density_veh_km
+    assert estimate[[9, 11]] == pytest.approx(130, rel=0.15)
 
 
 def test_adaptive_is_told_neither_the_bottleneck_nor_the_demand():
