@@ -180,6 +180,11 @@ def test_platoons_stay_a_roadblock_where_lanes_change(item):
         assert s["vehicles_finished"] > 1.15 * rows[rows.position_m > 2270].vehicle.nunique()
 
 
+def test_a_cav_that_reaches_a_closed_lanes_end_gets_out():
+    summary = run("work-zone", "gn-lqr", settings={"duration_s": 1500}, figures=False).summary
+    assert (summary["stranded_cavs"], summary["collisions"]) == (0, 0)
+
+
 @pytest.mark.parametrize("model", ["Krauss", "EIDM", "W99"])
 def test_other_drivers(model):
     scenario = tiny(

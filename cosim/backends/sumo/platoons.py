@@ -24,7 +24,10 @@ _SAFE_SPEED_FIRST = 27
 _SPARE_WITHIN_M = 120.0
 _FORMING_M = 1000.0
 _FORMED_BY_M = 500.0
-_STRANDED_S = 60.0
+# From a standstill at a lane's end no gap in moving traffic looks safe. A CAV that has waited this
+# long takes a smaller one.
+_INSIST_S, _STRANDED_S = 45.0, 60.0
+_GAP_ACCEPTANCE = "laneChangeModel.lcAssertive"
 _COLOUR, _PLAIN = (215, 25, 28, 255), (255, 255, 0, 255)
 
 
@@ -54,6 +57,8 @@ class Platoons:
         """For each CAV, when it joined and left its platoon."""
         self.unformed: list[int] = []
         self.stranded: set[str] = set()
+        self.insisting: dict[str, str] = {}
+        """The CAVs that take smaller gaps for now, with the gap acceptance that they came with."""
         self.time_s = self.scenario.begin_s
 
     def on_stretch(self) -> dict[int, Platoon]:
@@ -212,6 +217,11 @@ class Platoons:
             platoon.modes[member.name] = mode
             self.vehicle.setLaneChangeMode(member.name, mode)
         ending = member.lane not in lanes_to_hold(runs, member.position_m, 30)
+        if ending and member.standing_s > _INSIST_S and member.name not in self.insisting:
+            self.insisting[member.name] = self.vehicle.getParameter(member.name, _GAP_ACCEPTANCE)
+            self.vehicle.setParameter(member.name, _GAP_ACCEPTANCE, "20")
+        elif not ending and member.name in self.insisting:
+            self.vehicle.setParameter(member.name, _GAP_ACCEPTANCE, self.insisting.pop(member.name))
         if ending and member.standing_s > _STRANDED_S:
             self.stranded.add(member.name)
         if member.slot is not None and member.lane != member.slot:
@@ -233,6 +243,9 @@ class Platoons:
         modes = self.steered.pop(member.name, None)
         with suppress(self.sumo.refusal):  # it has left the network
             self.vehicle.setColor(member.name, _PLAIN)
+            if member.name in self.insisting:
+                own = self.insisting.pop(member.name)
+                self.vehicle.setParameter(member.name, _GAP_ACCEPTANCE, own)
             if modes:
                 self.vehicle.setSpeed(member.name, -1)
                 self.vehicle.setLaneChangeMode(member.name, modes[0])
