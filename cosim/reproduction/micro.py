@@ -47,7 +47,8 @@ def _beside_the_paper(changed: bool, page: Page, runs: pd.DataFrame) -> None:
                 METRICS[key].format(value) for value in (own[key].mean(), getattr(paper, key, None))
             ]
         span = f"{time.format(own.ttt_veh_h.min())} to {time.format(own.ttt_veh_h.max())}"
-        rows.append([*row, f"{time.format(ttt.low)} to {time.format(ttt.high)}", span])
+        interval = f"{time.format(ttt.low)} to {time.format(ttt.high)}"
+        rows.append([*row, *([interval, span] if len(own) > 1 else ["-", "-"])])
     header = ["Case", *(text for key in _KEYS for text in (METRICS[key].title, "Paper"))]
     page.add("heading", "Beside the paper")
     if changed:
