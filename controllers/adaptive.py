@@ -15,7 +15,8 @@ first share f of the way, so that the traffic behind it has spread out again whe
     u = d / (T + (1 / f - 1) e)
 
 Total time depends on the bottleneck's outflow alone, so nothing is gained by holding traffic
-outside the stretch. Of the scenario, only the road's shape and detectors are read.
+outside the stretch. Driving abreast costs time by itself, so platoons dissolve while the road is
+calm. Of the scenario, only the road's shape and detectors are read.
 """
 
 import numpy as np
@@ -32,6 +33,8 @@ from .protocol import Observation
 _LIGHT_VEH_KM = 15.0
 # In a queue the estimate sinks, but slowly: following the flow down would meter it down further.
 _FADE = 0.2
+# With this share more vehicles than on average, the road has not yet shown that it carries them.
+_GROWTH = 0.02
 
 
 class Adaptive(BuiltIn):
@@ -55,7 +58,7 @@ class Adaptive(BuiltIn):
         max_change_km_h_s: float = Field(3.0, gt=0)
         """Largest change of a command, per second of the control step."""
         dissolve: bool = True
-        """Let a platoon go once it is past the last bottleneck."""
+        """Let a platoon go past the bottleneck, and while the road is calm."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -79,13 +82,15 @@ class Adaptive(BuiltIn):
         """The bottleneck's cell, once one is known."""
         self.capacity_veh_h, self.cruise_km_h = 0.0, road.speed_km_h
         self.slowed_at_s = -np.inf
+        self.troubled_at_s = scenario.begin_s
         self.commands: dict[int, float] = {}
 
     def control(self, observation: Observation, scenario: Scenario) -> list[float | None]:
         s, road = self.settings, scenario.road
         self._learn(observation, scenario.control.step_s)
         top, change = road.speed_km_h, s.max_change_km_h_s * scenario.control.step_s
-        beyond_km = np.inf if self.cell is None or not s.dissolve else self.ends_km[self.cell]
+        calm = observation.time_s - max(self.troubled_at_s, self.slowed_at_s) > s.memory_s
+        beyond_km = np.inf if self.cell is None else self.ends_km[self.cell]
         last, self.commands, speeds = self.commands, {}, list[float | None]()
         for platoon, x in zip(
             observation.platoon_ids.tolist(), observation.platoon_position_km, strict=True
@@ -97,7 +102,7 @@ class Adaptive(BuiltIn):
             )
             if speed < 0.9 * self.cruise_km_h:
                 self.slowed_at_s = observation.time_s
-            speeds.append(None if x > beyond_km else speed)
+            speeds.append(None if s.dissolve and (calm or x > beyond_km) else speed)
         return speeds
 
     def _timed_speed(self, observation: Observation, x_km: float, scenario: Scenario) -> float:
@@ -121,7 +126,12 @@ class Adaptive(BuiltIn):
         self.flow += weight * (observation.flow_veh_h - self.flow)
         speed = self.flow / self.staying / np.maximum(self.density, 1e-9)
         after = np.append(speed, 0)[self.next_detectors].max(axis=0)
-        slow = (speed < (1 - s.slowdown) * after) & (self.density > self.light_veh_km)
+        dense = self.density > self.light_veh_km
+        slow, pinched = ((speed < (1 - s.slowdown * share) * after) & dense for share in (1, 0.5))
+        growing = observation.density_veh_km.sum() > (1 + _GROWTH) * self.density.sum()
+        # Once the bottleneck is known, a slight pinch elsewhere is its queue dissolving.
+        if growing or slow.any() or (pinched.any() if self.cell is None else pinched[self.cell]):
+            self.troubled_at_s = observation.time_s
         head = slow & ~np.append(slow[1:], False)
         if self.cell is not None and observation.time_s - self.slowed_at_s < 2 * s.memory_s:
             head[: self.cell] = False  # our own platoons make queues there

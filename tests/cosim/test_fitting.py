@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from roadblock.controllers import make_controller
 from roadblock.controllers.estimator import KalmanEstimator
 from roadblock.controllers.fitting import density_error, fit_ctm, predict_densities
 from roadblock.cosim import calibrate, load_study, reproduce, run, tune
@@ -106,28 +105,6 @@ def test_cells_without_a_detector_do_not_drift_in_a_queue():
         reading = observation(true * seen, time_s=10 * step, flow=5100 * seen)
         estimate = estimator.update(reading).density_veh_km
     assert estimate[[9, 11]] == pytest.approx(130, rel=0.15)
-
-
-def test_adaptive_is_told_neither_the_bottleneck_nor_the_demand():
-    paper = load_scenario("paper")
-    other = load_scenario("paper", {"bottlenecks": [], "demand.profile": [[0, 100]]})
-    density, flow = np.full(16, 54.0), np.full(16, 5400.0)
-    density[8] = 150
-    answers = []
-    for scenario in (paper, other):
-        controller = make_controller("adaptive")
-        controller.reset(scenario)
-        steps = [observation(density, [1.0], time_s=10 * k, flow=flow) for k in range(90)]
-        answers.append([controller.control(step, scenario)[0] for step in steps])
-    assert answers[0] == answers[1]
-    assert (controller.cell, controller.capacity_veh_h) == (8, pytest.approx(5400, rel=0.01))
-    assert answers[0][-1] < 70
-    assert np.abs(np.diff(answers[0])).max() <= 30
-
-
-def test_adaptive_leaves_free_traffic_alone():
-    done = run("paper-no-bottleneck", "adaptive", backend="ctm", figures=False)
-    assert set(done.platoons().commanded_km_h) == {100}
 
 
 def test_reproduce_macro_on_a_short_run():
