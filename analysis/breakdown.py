@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .driving import QUEUED_SHARE
+from .edie import cell_grids
 
 _SMOOTHING_S = 120.0
 _BEFORE_S, _AFTER_S = 300.0, 1200.0
@@ -31,10 +32,7 @@ class QueueHead:
 
 def _grids(cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame, float]:
     """Flow and smoothed speed by time and cell, and the time step."""
-    density, flow = (
-        cells.pivot(index="time_s", columns="cell", values=name)
-        for name in ("density_veh_km", "flow_veh_h")
-    )
+    density, flow = cell_grids(cells)
     step = float(np.diff(flow.index).min()) if len(flow) > 1 else _SMOOTHING_S
     window = max(1, round(_SMOOTHING_S / step))
     mean_density, mean_flow = (g.rolling(window, center=True).mean() for g in (density, flow))

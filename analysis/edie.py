@@ -70,6 +70,11 @@ class EdieFields:
     def ttd_veh_km(self) -> float:
         return float(self.travelled_m.sum() / 1000)
 
+    def totals(self) -> dict[str, float | None]:
+        """The paper's three figures. An empty window has no mean speed."""
+        ttt, ttd = self.ttt_veh_h, self.ttd_veh_km
+        return {"ttt_veh_h": ttt, "ttd_veh_km": ttd, "mean_speed_km_h": ttd / ttt if ttt else None}
+
     def values(self, lane: int | None = None) -> dict[str, Floats]:
         """The three fields of one lane or of all, shaped (times, positions)."""
         which = slice(None) if lane is None else [self.lanes.index(lane)]
@@ -96,17 +101,21 @@ class EdieFields:
             ignore_index=True,
         )
 
-    def add_cells(self, cells: pd.DataFrame, cell_m: float, step_s: float) -> None:
-        """Add a macroscopic run: each row's density and flow fill the step that it ends."""
-        density, flow = (
-            cells.pivot(index="time_s", columns="cell", values=name)
-            for name in ("density_veh_km", "flow_veh_h")
-        )
+    def set_cells(self, cells: pd.DataFrame, cell_m: float, step_s: float) -> None:
+        """Hold a macroscopic run alone: each row's density and flow fill the step that it ends."""
+        density, flow = cell_grids(cells)
+        self.spent_s[:] = self.travelled_m[:] = 0
         times = np.append(density.index[0] - step_s, density.index)
         places = np.arange(density.shape[1] + 1) * cell_m
         for total, values in ((self.spent_s, density / 1000), (self.travelled_m, flow / 3600)):
             by_time = _regrid(values.to_numpy(), times, self.time_s.borders)
-            total[0] += _regrid(by_time.T, places, self.position_m.borders).T
+            total[0] = _regrid(by_time.T, places, self.position_m.borders).T
+
+
+def cell_grids(cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A run's cell table as density and flow, each by time (rows) and cell (columns)."""
+    grids = cells.set_index(["time_s", "cell"])
+    return grids.density_veh_km.unstack(), grids.flow_veh_h.unstack()
 
 
 def _regrid(values: Floats, borders: Floats, new: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..networks.errors import InputError
+from ..networks.scenario import Scenario
 from ..networks.sections import Floats
 from .driving import Driving
 from .edie import Axis, EdieFields
@@ -67,6 +68,11 @@ class Survey:
             rows = pd.DataFrame({name: getattr(cavs, name) for name in self._platoons[0]})
             self._platoons.append(rows.groupby(["platoon", "time_s"], as_index=False).median())
         return segments
+
+    def set_cells(self, cells: pd.DataFrame, scenario: Scenario) -> None:
+        """A macroscopic run's samples are the platoons only; its traffic is in the cells."""
+        for grid in filter(None, (self.fields, self._pixels)):
+            grid.set_cells(cells, scenario.road.cell_km * 1000, scenario.control.step_s)
 
     @property
     def notes(self) -> list[str]:

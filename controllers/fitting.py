@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from ..networks.cells import cell_schedule, main_bottleneck
+from ..networks.cells import capacity_at, main_bottleneck
 from ..networks.errors import InputError
 from ..networks.loading import load_scenario
 from ..networks.scenario import Scenario
-from ..networks.sections import Floats, Timed
+from ..networks.sections import Floats
 from .ctm import ENTRY, Ctm, simulate
 
 
@@ -42,10 +42,8 @@ def parameters(scenario: Scenario) -> dict[str, float]:
     }
     item = main_bottleneck(scenario)
     if item is not None:
-        time = np.array([item.begin_s if isinstance(item, Timed) else scenario.begin_s])
-        cell = scenario.road.cell_ending_at(item.narrowest_km)
         key = f"bottlenecks.{list(scenario.bottlenecks).index(item)}.capacity_veh_h"  # type: ignore[arg-type]
-        values[key] = float(cell_schedule(scenario, time).capacity_veh_h[0, cell])
+        values[key] = capacity_at(scenario, item)
     return values
 
 

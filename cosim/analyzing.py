@@ -13,7 +13,6 @@ from ..analysis.survey import Span, Survey, survey_trajectories, window_axis
 from ..networks.errors import InputError
 from . import runfolder
 from .folders import RESULTS, first_free, slug, staged
-from .results import fill_from_cells
 from .runfolder import Run
 
 _MARKER = "analysis.json"
@@ -63,9 +62,7 @@ def analyze(
         fields, microscopic = survey.fields, not run or run.summary["microscopic"]
         metrics = {
             "source": str(path),
-            "ttt_veh_h": fields.ttt_veh_h,
-            "ttd_veh_km": fields.ttd_veh_km,
-            "mean_speed_km_h": fields.ttd_veh_km / fields.ttt_veh_h if fields.ttt_veh_h else None,
+            **fields.totals(),
             **queue_lengths_km(
                 fields, run.scenario.free_speed_km_h if run else _free_speed(fields)
             ),
@@ -118,9 +115,7 @@ def survey_run(
     else:
         survey = Survey(EdieFields(times, places, [0]), s.output.period_s, diagram=diagram)
     if not microscopic:
-        drawn = survey.diagram()
-        for grid in (survey.fields, *([drawn.pixels] if drawn else [])):
-            fill_from_cells(grid, run.cells(), s)
+        survey.set_cells(run.cells(), s)
     return survey
 
 

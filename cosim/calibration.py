@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.breakdown import find_breakdown
+from ..analysis.edie import cell_grids
 from ..analysis.export import write_whole
 from ..analysis.figures.curves import Curve, plot_curves
 from ..analysis.figures.fields import plot_heatmaps
@@ -15,7 +16,7 @@ from ..analysis.pages import Page
 from ..analysis.statistics import estimate
 from ..controllers.fitting import density_error, fit_ctm, parameters, predict_densities
 from ..networks.bottlenecks import OnRamp, Place
-from ..networks.cells import main_bottleneck
+from ..networks.cells import capacity_at, main_bottleneck
 from ..networks.loading import ScenarioLike, load_scenario
 from ..networks.scenario import Scenario
 from ..networks.sections import Floats, Timed
@@ -64,7 +65,7 @@ def calibrate(
 
         def densities(seeds: list[int]) -> list[Floats]:
             cells = (store.open(plain[seed]).cells() for seed in seeds)
-            return [c.density_veh_km.to_numpy().reshape(given.steps, -1) for c in cells]
+            return [cell_grids(table)[0].to_numpy() for table in cells]
 
         values, unseen = fit_ctm(given, densities(fitting)), densities(testing)
         fitted = load_scenario(given, {**values, "name": f"{given.name[:180]}-calibrated"})
@@ -91,7 +92,7 @@ def calibrate(
 
 def rising_demand(scenario: Scenario, item: Place) -> Scenario:
     """The main bottleneck always on, under demand that slowly passes its capacity."""
-    capacity = list(parameters(scenario).values())[-1]
+    capacity = capacity_at(scenario, item)
     step_s, begin_s = scenario.control.step_s, scenario.begin_s
     times = np.linspace(begin_s, scenario.end_s, 200)
     settings: dict[str, Any] = {"platoons.enabled": False}

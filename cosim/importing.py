@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow.parquet
 
 from ..analysis.breakdown import find_queue_head
+from ..analysis.edie import cell_grids
 from ..networks.cells import cell_lanes
 from ..networks.corridor import Corridor
 from ..networks.errors import InputError
@@ -123,7 +124,7 @@ def _measured(
 ) -> dict[str, Any]:
     boxes, lanes = results.fields.table().dropna(), cell_lanes(s)
     free_km_h = float(np.clip(round(boxes.speed_km_h.quantile(0.95)), 20, s.road.speed_km_h))
-    flow = results.cells.pivot(index="time_s", columns="cell", values="flow_veh_h")
+    flow = cell_grids(results.cells)[1]
     window = min(len(flow), round(_BIN_S / s.control.step_s))
     peak = flow.rolling(window).mean().max().to_numpy()
     head = find_queue_head(results.cells, free_km_h)

@@ -37,17 +37,13 @@ def collect_results(simulation: Simulation) -> Results:
     cells, platoons = _cell_table(history), _platoon_table(history, scenario)
     if not simulation.setup.formation:
         platoons["commanded_km_h"] = np.nan
-    fields, diagram = survey.fields, survey.diagram()
-    driving = survey.driving.metrics()
+    fields, driving = survey.fields, survey.driving.metrics()
     if not backend.microscopic:
-        for grid in (fields, *([diagram.pixels] if diagram else [])):
-            fill_from_cells(grid, cells, scenario)
+        survey.set_cells(cells, scenario)
         driving = dict.fromkeys(driving) | {"platoon_overtakes": 0}
     changes = platoons.groupby("platoon").commanded_km_h.diff().abs().dropna()
     summary = {
-        "ttt_veh_h": fields.ttt_veh_h,
-        "ttd_veh_km": fields.ttd_veh_km,
-        "mean_speed_km_h": fields.ttd_veh_km / fields.ttt_veh_h if fields.ttt_veh_h else None,
+        **fields.totals(),
         **asdict(simulation.totals),
         "bottleneck_outflow_veh_h": _bottleneck_outflow(cells, scenario),
         **queue_lengths_km(fields, scenario.free_speed_km_h),
@@ -58,13 +54,7 @@ def collect_results(simulation: Simulation) -> Results:
         "controller_time_s": history.controller_s / len(history.commands),
     }
     summary["warnings"] = [*_warnings(simulation, summary), *findings.warnings]
-    return Results(summary, cells, platoons, fields, diagram, backend.microscopic)
-
-
-def fill_from_cells(fields: EdieFields, cells: pd.DataFrame, scenario: Scenario) -> None:
-    """A macroscopic run's recorder holds the platoons only; its traffic is in the cells."""
-    fields.spent_s[:] = fields.travelled_m[:] = 0
-    fields.add_cells(cells, scenario.road.cell_km * 1000, scenario.control.step_s)
+    return Results(summary, cells, platoons, fields, survey.diagram(), backend.microscopic)
 
 
 def _cell_table(history: History) -> pd.DataFrame:

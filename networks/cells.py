@@ -1,6 +1,7 @@
 """The road as the CTM sees it: lanes, capacity, speed limit and ramp flows per cell."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -51,13 +52,14 @@ def restrictions(scenario: Scenario) -> list[Place]:
 
 def main_bottleneck(scenario: Scenario) -> Place | None:
     """The restriction with the least capacity; of equals, the first."""
+    return min(restrictions(scenario), key=partial(capacity_at, scenario), default=None)
 
-    def capacity(item: Place) -> float:
-        time = np.array([item.begin_s if isinstance(item, Timed) else scenario.begin_s])
-        cell = scenario.road.cell_ending_at(item.narrowest_km)
-        return float(cell_schedule(scenario, time).capacity_veh_h[0, cell])
 
-    return min(restrictions(scenario), key=capacity, default=None)
+def capacity_at(scenario: Scenario, item: Place) -> float:
+    """The capacity of a restriction's cell when it begins, in veh/h."""
+    time = np.array([item.begin_s if isinstance(item, Timed) else scenario.begin_s])
+    cell = scenario.road.cell_ending_at(item.narrowest_km)
+    return float(cell_schedule(scenario, time).capacity_veh_h[0, cell])
 
 
 def cell_schedule(scenario: Scenario, times_s: Floats) -> CellSchedule:

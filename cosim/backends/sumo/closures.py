@@ -9,7 +9,8 @@ from typing import Any
 from ....networks.bottlenecks import Closure
 from ....networks.corridor import Corridor
 from ....networks.scenario import Scenario
-from .signs import CHECK_EVERY_S, set_class
+from .classes import ClassLoans
+from .signs import CHECK_EVERY_S
 
 # The class that sumofiles lets into a closed lane.
 _ADMITTED = "authority"
@@ -22,7 +23,7 @@ class ClosureKeeper:
         self.lanes = {lane.id: lane for lane in corridor.lanes}
         self.number = scenario.lane_of(closure)
         self.closed = False
-        self.admitted: dict[str, str] = {}
+        self.admitted = ClassLoans(api, _ADMITTED)
 
     def update(self, time_s: float, refusal: type[Exception]) -> None:
         vehicle, closure = self.api.vehicle, self.closure
@@ -32,18 +33,15 @@ class ClosureKeeper:
                 own = lane.number == self.number and lane.start_m < end_m - 0.1
                 for name in self.api.lane.getLastStepVehicleIDs(lane.id) if own else ():
                     x = lane.start_m + vehicle.getLanePosition(name)
-                    near = x + _TOO_NEAR_S * vehicle.getSpeed(name) > start_m
-                    if near and vehicle.getVehicleClass(name) in ("passenger", "truck"):
-                        self.admitted[name] = vehicle.getVehicleClass(name)
-                        set_class(self.api, name, _ADMITTED)
-        for name in list(self.admitted):
-            try:
-                now = self.lanes.get(vehicle.getLaneID(name))
-                if now is None or now.number != self.number or now.start_m > end_m - 0.1:
-                    set_class(self.api, name, self.admitted.pop(name))
-            except refusal:  # it has left the network
-                self.admitted.pop(name, None)
+                    if x + _TOO_NEAR_S * vehicle.getSpeed(name) > start_m:
+                        self.admitted.lend(name)
+        self.admitted.take_back(self._is_out, refusal)
         if self.closed != bool(closure.active(time_s - self.step_s)):
             self.closed = not self.closed
             for name in vehicle.getIDList():
                 vehicle.updateBestLanes(name)
+
+    def _is_out(self, name: str) -> bool:
+        lane = self.lanes.get(self.api.vehicle.getLaneID(name))
+        end_m = self.closure.end_km * 1000
+        return lane is None or lane.number != self.number or lane.start_m > end_m - 0.1

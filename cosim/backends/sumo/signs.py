@@ -12,6 +12,7 @@ from ....networks.bottlenecks import Sign
 from ....networks.corridor import Corridor
 from ....networks.geometry import SIGN_BAR_M, SIGN_CLASS
 from ....networks.scenario import Scenario
+from .classes import ClassLoans
 
 CHECK_EVERY_S = 1.0
 _GIVE_UP_M_S, _GIVE_UP_WITHIN_M = 3.0, 40.0
@@ -30,39 +31,28 @@ class SignKeeper:
         # Those further in came into the lane after the sign.
         self.reach_m = 1.5 * CHECK_EVERY_S * scenario.road.speed_km_h / 3.6
         self.in_lane: set[str] = set()
-        self.changing: dict[str, str] = {}
+        self.changing = ClassLoans(api, SIGN_CLASS)
         self.told = self.gave_up = 0
 
     def update(self, time_s: float, exempt: Container[str], refusal: type[Exception]) -> None:
-        vehicle = self.api.vehicle
         if self.sign.begin_s <= time_s < (self.sign.end_s or float("inf")):
             now = self.api.lane.getLastStepVehicleIDs(self.first_lane)
             for name in now:
-                new = name not in self.in_lane and name not in self.changing
-                if new and name in self.obedient and name not in exempt:
-                    own_class = vehicle.getVehicleClass(name)
-                    ordinary = own_class in ("passenger", "truck")
-                    if ordinary and vehicle.getLanePosition(name) < self.reach_m:
-                        self.changing[name] = own_class
-                        set_class(self.api, name, SIGN_CLASS)
-                        self.told += 1
+                obeys = name not in self.in_lane and name in self.obedient and name not in exempt
+                if obeys and self.api.vehicle.getLanePosition(name) < self.reach_m:
+                    self.told += self.changing.lend(name)
             self.in_lane = set(now)
-        for name in list(self.changing):
-            try:
-                lane = self.zone.get(vehicle.getLaneID(name))
-                stuck = (
-                    lane is not None
-                    and lane.number == self.number
-                    and vehicle.getSpeed(name) < _GIVE_UP_M_S
-                    and lane.start_m + vehicle.getLanePosition(name) > self.give_up_m
-                )
-                if lane is None or stuck:
-                    self.gave_up += stuck
-                    set_class(self.api, name, self.changing.pop(name))
-            except refusal:  # it has left the network
-                self.changing.pop(name, None)
+        self.changing.take_back(self._is_past_or_gives_up, refusal)
 
-
-def set_class(api: Any, name: str, vehicle_class: str) -> None:
-    api.vehicle.setVehicleClass(name, vehicle_class)
-    api.vehicle.updateBestLanes(name)
+    def _is_past_or_gives_up(self, name: str) -> bool:
+        vehicle = self.api.vehicle
+        lane = self.zone.get(vehicle.getLaneID(name))
+        if lane is None:
+            return True
+        stuck: bool = (
+            lane.number == self.number
+            and vehicle.getSpeed(name) < _GIVE_UP_M_S
+            and lane.start_m + vehicle.getLanePosition(name) > self.give_up_m
+        )
+        self.gave_up += stuck
+        return stuck
