@@ -46,8 +46,12 @@ def read_clock(
         dates.append(text[: match.start()] if match else text)
         seconds.append(_seconds(match) if match else 0.0 if text else np.nan)
     result = np.array(seconds)
-    dated = any(dates)
-    if dated:
+    # Most rows decide, so that the error for a stray row names that row.
+    has_date = np.array([bool(date) for date in dates], dtype=bool)[codes]
+    dated = bool(2 * has_date.sum() > len(codes))
+    if not dated:
+        table.refuse(column, has_date, "is not a time of day such as 07:30, as other rows have")
+    else:
         numeric = [m for m in map(_NUMERIC_DATE.fullmatch, set(dates)) if m]
         if order is None and any(int(m[1]) > 12 or "." in m[0] for m in numeric):
             order = "day-first"

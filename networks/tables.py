@@ -25,7 +25,7 @@ _MISSING = ["", "na", "n/a", "nan", "null", "none", "-", "#n/a"]
 # 1,234 and 1.234 are either a decimal or a thousand.
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 # A field of a row of units below the header.
-_UNIT = re.compile(r"[(\[]?(|-|s|ms|min|h|m|km|ft|mi|mph|veh|(m|km|ft|veh)/[sh])[)\]]?")
+_UNIT = re.compile(r"[(\[]?(|-|%|s|ms|min|h|m|km|ft|mi|mph|veh|(m|km|ft|veh)/[sh])[)\]]?")
 _SURELY = {
     "point": re.compile(r"[-+]?(\d*|\d{1,3}(,\d{3})+)\.\d+([eE][-+]?\d+)?"),
     "comma": re.compile(r"[-+]?(\d*|\d{1,3}(\.\d{3})+),\d+([eE][-+]?\d+)?"),

@@ -229,6 +229,13 @@ def test_a_study_file_with_a_grid():
     assert len(pd.read_csv("out/comparison.csv").query("metric == 'total_time_veh_h'")) == 4
 
 
+def test_a_study_file_with_a_misspelt_scenario():
+    Path("in").mkdir()
+    Path("in/study.toml").write_text('scenario = "PAPER"\ncontrollers = ["none"]')
+    with pytest.raises(InputError, match=r"study\.toml: scenario: .* Did you mean 'paper'"):
+        compare("in/study.toml")
+
+
 def test_names_stay_text():
     names = ["=cmd|calc", "<script>alert(1)</script>", r"$\oops{$ ../.."]
     scenario = short(name="<i>road</i>")

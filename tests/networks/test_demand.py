@@ -85,6 +85,7 @@ PROFILE = ((0, 1200), (300, 1800), (600, 1440), (900, 0))
             for m, n in ((0, 100), (5, 150), (10, 120))
         ),
         CLEAN + "time,count\nTotal,370\n",
+        "time,count,observed\n,veh,%\n07:00,100,100\n07:05,150,100\n07:10,120,100\n",
     ],
 )
 def test_counts_as_people_save_them(content):
@@ -139,6 +140,8 @@ def test_doubt_is_refused_and_an_option_settles_it(content, message, options, fl
         (CLEAN.replace("150", "many"), "line 3, column 'count': 'many' is not a number"),
         (CLEAN.replace("150", "-1"), "not a possible count"),
         (CLEAN.replace("150", "150,5"), "line 3: has more fields"),
+        (CLEAN + "end of file,\n", "line 5, column 'time': 'end of file' is not a time"),
+        ("time,count\n2024-03-04 7:00,1\n7:05,2\n2024-03-04 7:10,3\n", "line 3, column 'time'"),
         ("", "is empty"),
         ('<!DOCTYPE d [<!ENTITY e "x">]><d>&e;</d>', "declares the XML entity"),
     ],
