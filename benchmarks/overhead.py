@@ -11,54 +11,50 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from measuring import ROADBLOCK, measure
+from measuring import ROADBLOCK, interleave, measure
 
-from roadblock.cosim import load_run
+from roadblock.networks import load_scenario
 from roadblock.networks.binaries import sumo_program
+from roadblock.networks.sumofiles import write_sumo_files
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--duration-s", type=int, default=7200)
-parser.add_argument("--repeats", type=int, default=3)
-parser.add_argument("--parts", default="figures,polling,study,jobs")
+parser.add_argument("--parts", default="inside,polling,study,jobs")
 options = parser.parse_args()
 parts, paper = options.parts.split(","), ["paper", "--set", f"duration_s={options.duration_s}"]
 SIX = [f"-c{name}" for name in ("none", "hold", "gn-lqr", "gn-lqrp:horizon=10", "pi", "adaptive")]
+HERE = Path(__file__).parent
 
 with TemporaryDirectory() as scratch:
-    out = Path(scratch) / "run"
-    run = [ROADBLOCK, "run", *paper, "-c", "gn-lqr", "--overwrite", "--out", out]
-    floor = [sumo_program("sumo"), "-c", out / "sumo" / "run.sumocfg", "--no-warnings"]
-    times, peaks = {}, {}
+    folder = Path(scratch)
+    scenario = load_scenario("paper", {"duration_s": options.duration_s})
+    config = write_sumo_files(scenario, 1, folder / "sumo").config
+    floor = [sumo_program("sumo"), "-c", config, "--no-warnings"]
+    run = ["run", *paper, "-c", "gn-lqr", "--overwrite", "--out", folder / "run"]
+    study = [ROADBLOCK, "compare", *paper, *SIX, "--seeds", 1, "--no-reference"]
 
-    def take(name, *command):
-        seconds, peak = measure(*command)
-        times.setdefault(name, []).append(seconds)
-        peaks[name] = max(peak, peaks.get(name, 0))
-        return seconds
+    def study_on(jobs, name):
+        return [*study, "--jobs", jobs, "--out", folder / name]
 
-    for _ in range(options.repeats):
-        take("help", ROADBLOCK, "--help")
-        take("run", *run, "--no-figures")
-        take("floor", *floor)
-    if "figures" in parts:
-        # Set against the run's own clock, which stops before the figures, to cancel its noise.
-        before = times["run"][-1] - load_run(out).summary["wall_time_s"]
-        whole = take("run with figures", *run)
-        print(f"figures add {whole - load_run(out).summary['wall_time_s'] - before:.1f} s")
+    # A first run compiles the kernels.
+    measure(ROADBLOCK, "run", "paper", "-cgn-lqr", "--set=duration_s=700", "--out", folder / "1st")
+    print(f"--help: {median(measure(ROADBLOCK, '--help').seconds for _ in range(5)):.2f} s")
+    commands = {"floor": (1, floor), "run": (1.7, [ROADBLOCK, *run, "--no-figures"])}
     if "polling" in parts:
-        take("polling", sys.executable, Path(__file__).with_name("polling.py"), floor[2])
+        commands["polling"] = (9, [sys.executable, HERE / "polling.py", config])
     if "study" in parts:
-        study = [ROADBLOCK, "compare", *paper, *SIX, "--seeds", 1, "--no-reference"]
-        one = take("study, 1 job", *study, "--jobs", 1, "--out", out.with_name("one"))
-        times["study, per run"], peaks["study, per run"] = [one / len(SIX)], peaks["study, 1 job"]
-        take("floor", *floor)
-        if "jobs" in parts:
-            two = take("study, 2 jobs", *study, "--jobs", 2, "--out", out.with_name("two"))
-            with ThreadPoolExecutor(2) as pool:
-                together = max(pool.map(lambda _: measure(*floor)[0], range(2)))
-            bare = 2 * median(times["floor"]) / together
-            print(f"2 jobs are {one / two:.2f} times as fast as 1; two bare SUMOs, {bare:.2f}")
-    for name, values in times.items():
-        ratio = median(values) / median(times["floor"])
-        each = " ".join(f"{value:.2f}" for value in values)
-        print(f"{name:<18}{ratio:6.2f} x floor {peaks[name]:6.0f} MB   seconds: {each}")
+        commands["study of 6"] = (10, study_on(1, "study"))
+    costs = interleave(commands)
+    for name, (seconds, peak_mb) in costs.items():
+        ratio = seconds / costs["floor"].seconds
+        print(f"{name:<12}{seconds:7.1f} s {ratio:6.2f} x floor {peak_mb:5.0f} MB", flush=True)
+    if "inside" in parts:
+        cost = measure(sys.executable, HERE / "inside.py", folder / "inside", *run)
+        print((folder / "inside").read_text(), f"of {cost.seconds:.1f} s, {cost.peak_mb:.0f} MB")
+    if "jobs" in parts:
+        one, two = interleave({n: (3 - n, study_on(n, f"jobs{n}")) for n in (1, 2)}).values()
+        alone = measure(*floor).seconds
+        with ThreadPoolExecutor(2) as pool:
+            together = max(pool.map(lambda _: measure(*floor).seconds, range(2)))
+        print(f"2 jobs are {one.seconds / two.seconds:.2f} times as fast as 1")
+        print(f"2 bare SUMOs are {2 * alone / together:.2f} times as fast as 1")

@@ -6,13 +6,14 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measuring import ROADBLOCK, measure
+from measuring import ROADBLOCK, interleave, measure
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--parts", default="runs,study,rows")
 parser.add_argument("--duration-s", type=int, default=7200, help="of the base run")
 options = parser.parse_args()
 parts = options.parts.split(",")
+STEP_S = 0.5
 
 # These run in processes of their own, because a child's peak memory starts at its parent's.
 MAKE_ROWS = """
@@ -37,32 +38,28 @@ print("coordinator:", peak, "MB", file=open(sys.argv[2], "w"))
 
 with TemporaryDirectory() as scratch:
     folder, base = Path(scratch), options.duration_s
+    # Each with its expected length. All stay at the peak demand, so that their traffic is alike.
+    peak = ["platoons.last_s=unset", "demand.profile=[[0,1900],[1300,5490]]"]
     cases = {
-        "paper": [f"duration_s={base}"],
-        "10 x road": [f"duration_s={base}", "road.length_km=80", "bottlenecks.0.position_km=78"],
-        "10 x duration": [
-            f"duration_s={10 * base}",
-            "platoons.last_s=unset",
-            "demand.profile=[[0,1900],[1300,5490]]",
-        ],
+        "base": (1, [f"duration_s={base}"]),
+        "10 x road": (8, [f"duration_s={base}", "road.length_km=80"]),
+        "10 x duration": (11, [f"duration_s={10 * base}"]),
     }
-    for name, settings in cases.items() if "runs" in parts else ():
-        sets = [f"--set={setting}" for setting in settings]
-        seconds, peak = measure(
-            ROADBLOCK, "run", "paper", "-cgn-lqr", *sets, "--no-figures", "--out", folder / name
-        )
+    run = [ROADBLOCK, "run", "paper", "-cgn-lqr", "--no-figures"]
+    commands = {
+        name: (length, [*run, *(f"--set={s}" for s in peak + settings), "--out", folder / name])
+        for name, (length, settings) in cases.items()
+    }
+    for name, (seconds, peak_mb) in interleave(commands).items() if "runs" in parts else ():
         summary = json.loads((folder / name / "summary.json").read_text())
-        updates = summary["total_time_veh_h"] * 3600 / 0.5
-        each = f"{1e6 * seconds / updates:5.2f} us per vehicle update"
-        print(
-            f"{name:<14}{seconds:7.1f} s {each} {peak:5.0f} MB",
-            flush=True,
-        )
+        updates = summary["total_time_veh_h"] * 3600 / STEP_S
+        each = f"{1e6 * seconds / updates:5.2f} us for each of {updates:11,.0f} vehicle updates"
+        print(f"{name:<14}{seconds:7.1f} s, {each}, {peak_mb:5.0f} MB", flush=True)
     if "study" in parts:
         seconds, _ = measure(sys.executable, "-c", STUDY, folder / "study", folder / "peak")
         print(f"1,000 runs    {seconds:7.1f} s", (folder / "peak").read_text().strip(), flush=True)
     for rows in (4_000_000, 40_000_000) if "rows" in parts else ():
         file = folder / f"{rows}.parquet"
         measure(sys.executable, "-c", MAKE_ROWS, file, rows)
-        seconds, peak = measure(ROADBLOCK, "analyze", file, "--out", file.with_suffix(""))
-        print(f"{rows:>10,} rows{seconds:6.1f} s {peak:5.0f} MB", flush=True)
+        seconds, peak_mb = measure(ROADBLOCK, "analyze", file, "--out", file.with_suffix(""))
+        print(f"{rows:>10,} rows{seconds:6.1f} s {peak_mb:5.0f} MB", flush=True)
