@@ -13,13 +13,14 @@ from tempfile import TemporaryDirectory
 
 from measuring import ROADBLOCK, interleave, measure
 
+from roadblock.cosim.allocator import ALLOCATOR
 from roadblock.networks import load_scenario
 from roadblock.networks.binaries import sumo_program
 from roadblock.networks.sumofiles import write_sumo_files
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--duration-s", type=int, default=7200)
-parser.add_argument("--parts", default="inside,polling,study,jobs")
+parser.add_argument("--parts", default="inside,allocator,polling,study,jobs")
 options = parser.parse_args()
 parts, paper = options.parts.split(","), ["paper", "--set", f"duration_s={options.duration_s}"]
 SIX = [f"-c{name}" for name in ("none", "hold", "gn-lqr", "gn-lqrp:horizon=10", "pi", "adaptive")]
@@ -40,6 +41,9 @@ with TemporaryDirectory() as scratch:
     measure(ROADBLOCK, "run", "paper", "-cgn-lqr", "--set=duration_s=700", "--out", folder / "1st")
     print(f"--help: {median(measure(ROADBLOCK, '--help').seconds for _ in range(5)):.2f} s")
     commands = {"floor": (1, floor), "run": (1.7, [ROADBLOCK, *run, "--no-figures"])}
+    if "allocator" in parts:
+        plain = ["env", *(f"{key}=" for key in ALLOCATOR), ROADBLOCK, *run[:-1], folder / "plain"]
+        commands["run, untuned"] = (1.7, [*plain, "--no-figures"])
     if "polling" in parts:
         commands["polling"] = (9, [sys.executable, HERE / "polling.py", config])
     if "study" in parts:
@@ -47,9 +51,10 @@ with TemporaryDirectory() as scratch:
     costs = interleave(commands)
     for name, (seconds, peak_mb) in costs.items():
         ratio = seconds / costs["floor"].seconds
-        print(f"{name:<12}{seconds:7.1f} s {ratio:6.2f} x floor {peak_mb:5.0f} MB", flush=True)
+        print(f"{name:<14}{seconds:7.1f} s {ratio:6.2f} x floor {peak_mb:5.0f} MB", flush=True)
     if "inside" in parts:
-        cost = measure(sys.executable, HERE / "inside.py", folder / "inside", *run)
+        python = ["env", *map("=".join, ALLOCATOR.items()), sys.executable]
+        cost = measure(*python, HERE / "inside.py", folder / "inside", *run)
         print((folder / "inside").read_text(), f"of {cost.seconds:.1f} s, {cost.peak_mb:.0f} MB")
     if "jobs" in parts:
         one, two = interleave({n: (3 - n, study_on(n, f"jobs{n}")) for n in (1, 2)}).values()

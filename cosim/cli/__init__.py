@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import typer
 
+from ..allocator import restart_with_allocator
 from . import data, simulating, tools
 
 app = typer.Typer(
@@ -43,6 +44,13 @@ def _root(version: bool = typer.Option(False, "--version", help="Show the versio
 
         print(f"roadblock {installed('sumo-roadblock')}")
         raise typer.Exit
+
+
+def launch() -> None:
+    """The `roadblock` program. Only `run` restarts: a study starts its own workers."""
+    if sys.argv[1:2] == ["run"]:
+        restart_with_allocator()
+    main()
 
 
 def main() -> None:

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -31,6 +32,18 @@ def test_help_imports_nothing_heavy():
         "import sys, roadblock.cosim.cli; print({'numpy', 'pydantic', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the settings are glibc's")
+@pytest.mark.parametrize("given", [None, "glibc.malloc.arena_max=2"])
+def test_run_tunes_the_allocator_unless_the_user_has(given):
+    Path("a b.py").write_text(
+        "import os\ndef tell(*_): raise ValueError(os.environ['GLIBC_TUNABLES'])"
+    )
+    env = {key: value for key, value in os.environ.items() if key != "GLIBC_TUNABLES"}
+    env |= {"GLIBC_TUNABLES": given} if given else {}
+    done = cli("run", "paper", *CTM, "-c", "a b.py:tell", env=env)
+    assert (done.returncode, (given or "tcache_count") in done.stderr) == (1, True)
 
 
 def test_run_prints_metrics_and_places_and_progress_goes_to_stderr():
