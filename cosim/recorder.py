@@ -77,12 +77,12 @@ class Recorder:
 
     def set_platoon(self, vehicle: str, platoon: int | None) -> None:
         """Mark a vehicle's later samples as a platoon's, or as other traffic again."""
-        number = self._number([vehicle])[0]
+        number = self.number([vehicle])[0]
         self._platoon[number] = platoon or 0
 
     def set_length(self, vehicle: str, length_m: float) -> None:
         """For time to collision. Without it a vehicle is 4.5 m long."""
-        number = self._number([vehicle])[0]
+        number = self.number([vehicle])[0]
         self._length_m[number] = length_m
 
     def add(
@@ -94,9 +94,14 @@ class Recorder:
         speed_m_s: ArrayLike,
     ) -> None:
         """All vehicles on the corridor at one time, sorted by lane and then position."""
-        numbers, x = self._number(vehicles), np.asarray(position_m, dtype=float)
+        x, speeds = np.asarray(position_m, dtype=float), np.asarray(speed_m_s, dtype=float)
+        self.add_numbered(time_s, self.number(vehicles), x, np.asarray(lane, np.int64), speeds)
+
+    def add_numbered(
+        self, time_s: float, numbers: Ints, x: Floats, lanes: Ints, speeds: Floats
+    ) -> None:
+        """`add` for a backend that keeps what `number` gave, and so saves looking up names."""
         _count_cells(numbers, x, self._cell_m, self._last_cell, self._inside, self._crossed)
-        lanes, speeds = np.asarray(lane, dtype=np.int64), np.asarray(speed_m_s, dtype=float)
         self._times.append(time_s)
         self._pending.append((numbers, x, lanes, speeds, self._platoon[numbers]))
         self._rows += len(numbers)
@@ -109,7 +114,8 @@ class Recorder:
         self._crossed[:] = 0
         return self._inside[1:-1] / self._scenario.road.cell_km, flows[1:], float(flows[0])
 
-    def _number(self, vehicles: Sequence[str]) -> Ints:
+    def number(self, vehicles: Sequence[str]) -> Ints:
+        """Their places in `names`. New vehicles are added to it."""
         numbers = np.fromiter(map(self._numbers.__getitem__, vehicles), np.int64, len(vehicles))
         if len(self.names) > len(self._platoon):
             self._platoon = grown(self._platoon, len(self.names), 0)

@@ -1,6 +1,7 @@
 import json
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 import pytest
 
 from roadblock.controllers import controller_names
-from roadblock.cosim import analyze, load_run, run
+from roadblock.cosim import analyze, import_sumo, load_run, run
+from roadblock.cosim.backends.sumo import connection, lanes
 from roadblock.networks import InputError
 from roadblock.networks.binaries import run_program
-from support import ROADBLOCK, SIGN, constant, edge_totals, elements, short, tiny
+from support import ROADBLOCK, SIGN, constant, curved_road, edge_totals, elements, short, tiny
 
 TIMINGS = ("controller_time_s", "wall_time_s")
 
@@ -106,6 +108,21 @@ def test_a_seed_repeats_on_libsumo_and_traci_and_another_differs():
     assert figures_of(first) == figures_of(second) == figures_of(socket)
     pd.testing.assert_frame_equal(first.trajectories(), socket.trajectories())
     assert other.summary["ttt_veh_h"] != first.summary["ttt_veh_h"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only the Linux library is read directly")
+def test_reading_directly_equals_reading_by_name(tmp_path, monkeypatch):
+    """On a user's network: vehicles join and leave by ramps, and cross junctions' inner lanes."""
+    scenario = import_sumo(curved_road(tmp_path / "road"), "a", "d", bottleneck_km=1.9)
+    with monkeypatch.context() as patch:
+        patch.setattr(connection, "read_by_name", lambda *_: pytest.fail("read by name"))
+        direct = run(scenario, "hold", figures=False)
+    monkeypatch.setitem(lanes._SYMBOLS, "roadblock_speed", "not_in_this_build")
+    monkeypatch.setattr(lanes, "_read", lambda *_: pytest.fail("read directly"))
+    by_name = run(scenario, "hold", figures=False)
+    assert direct.trajectories().vehicle.nunique() > 250
+    pd.testing.assert_frame_equal(direct.trajectories(), by_name.trajectories())
+    assert figures_of(direct) == figures_of(by_name)
 
 
 def test_none_is_traffic_without_cavs():

@@ -4,7 +4,6 @@ import math
 import shutil
 from collections.abc import Mapping
 from contextlib import ExitStack
-from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -21,7 +20,7 @@ from .camera import Camera, gui_arguments
 from .closures import ClosureKeeper
 from .connection import Libsumo, Traci, connect
 from .emissions import Emissions
-from .platoons import Platoons
+from .platoons import Platoons, Traffic
 from .signs import CHECK_EVERY_S, SignKeeper
 
 FOLDER = "sumo"
@@ -63,7 +62,7 @@ class SumoBackend:
         s, corridor = self.scenario, files.corridor
         lanes = sorted(corridor.lanes, key=lambda lane: (lane.number, lane.start_m))
         lanes = list({lane.id: lane for lane in lanes}.values())
-        self._lane_ids = [lane.id for lane in lanes]
+        self._read = self.sumo.reader([lane.id for lane in lanes], self.recorder.number)
         self._lane_number = np.array([lane.number for lane in lanes], dtype=np.int64)
         self._lane_start = np.array([lane.start_m for lane in lanes])
         self._lane_scale = np.array([lane.scale for lane in lanes])
@@ -78,8 +77,7 @@ class SumoBackend:
         self._every = [max(1, round(period / s.sumo.step_s)) for period in periods]
         self._step = self._met = self._finished = 0
         self._time_veh_s = 0.0
-        self._names: list[str] = []
-        self._positions = np.zeros(0)
+        self._traffic = Traffic(np.zeros(0, np.int64), np.zeros(0))
         self._cells = self.recorder.cells()
         self.camera = Camera(self.sumo.api, corridor) if self.setup.gui else None
 
@@ -119,7 +117,7 @@ class SumoBackend:
         api, stride = self.sumo.api, math.gcd(*self._every)
         for _ in range(control // stride):
             if self._step % actuation == 0:
-                self.platoons.steer(self._names, self._positions)
+                self.platoons.steer(self._traffic)
             self._step += stride
             time_s = self.time_s
             api.simulationStep(time_s)
@@ -134,16 +132,14 @@ class SumoBackend:
                 for closure in self.closures:
                     closure.update(time_s, self.sumo.refusal)
             if self._step % actuation == 0:
-                self.platoons.follow(time_s, self._names, self._positions)
+                self.platoons.follow(time_s, self._traffic)
 
     def _sample(self, time_s: float) -> None:
-        by_lane = list(map(self.sumo.in_lane, self._lane_ids))
-        self._names = list(chain.from_iterable(by_lane))
-        counts = np.array(list(map(len, by_lane)))
-        along, speeds = self.sumo.read(self._names)
-        self._positions = self._lane_start.repeat(counts) + self._lane_scale.repeat(counts) * along
+        numbers, counts, along, speeds = self._read()
+        positions = self._lane_start.repeat(counts) + self._lane_scale.repeat(counts) * along
         lanes = self._lane_number.repeat(counts)
-        self.recorder.add(time_s, self._names, self._positions, lanes, speeds)
+        self._traffic = Traffic(numbers, positions)
+        self.recorder.add_numbered(time_s, numbers, positions, lanes, speeds)
         for name in self.recorder.names[self._met :]:
             self.recorder.set_length(name, self.sumo.api.vehicle.getLength(name))
             self.emissions.meet(self.sumo.api.vehicle.getEmissionClass(name))

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import redirect_stdout, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 from ....networks.binaries import sumo_environment, sumo_program
 from ....networks.errors import InputError
 from ....networks.sections import Floats
+from .lanes import Numbering, Reader, direct_reader, read_by_name
 
 # libsumo holds one simulation per process.
 _LIBSUMO_FREE = threading.Lock()
@@ -32,13 +34,6 @@ def import_libsumo() -> Any:
 class Libsumo:
     def __init__(self, arguments: list[str]) -> None:
         self.api = import_libsumo()
-        # The bare functions of the extension save a Python frame for each of millions of calls.
-        bare = getattr(self.api, "_libsumo", None)
-        self.in_lane = getattr(
-            bare, "lane_getLastStepVehicleIDs", self.api.lane.getLastStepVehicleIDs
-        )
-        self._position = getattr(bare, "vehicle_getLanePosition", self.api.vehicle.getLanePosition)
-        self._speed = getattr(bare, "vehicle_getSpeed", self.api.vehicle.getSpeed)
         self.refusal: type[Exception] = self.api.TraCIException
         try:
             self.api.start(["sumo", *arguments])
@@ -46,11 +41,14 @@ class Libsumo:
             self.close()
             raise
 
-    def read(self, vehicles: Sequence[str]) -> tuple[Floats, Floats]:
-        """Positions on the lane, and speeds."""
-        count = len(vehicles)
-        positions = np.fromiter(map(self._position, vehicles), float, count)
-        return positions, np.fromiter(map(self._speed, vehicles), float, count)
+    def reader(self, lanes: Sequence[str], number: Numbering) -> Reader:
+        by_name = partial(read_by_name, self.api, lanes, number, self._values)
+        return direct_reader(self.api, lanes, number) or by_name
+
+    def _values(self, vehicles: Sequence[str]) -> tuple[Floats, Floats]:
+        domain, count = self.api.vehicle, len(vehicles)
+        positions = np.fromiter(map(domain.getLanePosition, vehicles), float, count)
+        return positions, np.fromiter(map(domain.getSpeed, vehicles), float, count)
 
     def close(self) -> None:
         with suppress(Exception):
@@ -86,9 +84,11 @@ class Traci:
         except BaseException:
             self.close()
             raise
-        self.in_lane = self.api.lane.getLastStepVehicleIDs
 
-    def read(self, vehicles: Sequence[str]) -> tuple[Floats, Floats]:
+    def reader(self, lanes: Sequence[str], number: Numbering) -> Reader:
+        return partial(read_by_name, self.api, lanes, number, self._values)
+
+    def _values(self, vehicles: Sequence[str]) -> tuple[Floats, Floats]:
         known = self.api.vehicle.getAllSubscriptionResults()
         for vehicle in vehicles:
             if vehicle not in known:

@@ -1,14 +1,15 @@
 """The platoons in a running SUMO: forming them, steering them, and letting them go."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ....analysis.driving import ABREAST_M, STOPPED_M_S
 from ....networks.corridor import Corridor, LaneRun
-from ....networks.sections import Floats
+from ....networks.sections import Floats, Ints
 from ..formation import Member, lanes_to_hold, most_lanes, open_runs, pace
 from ..protocol import Setup
 from .connection import Libsumo, Traci
@@ -29,6 +30,13 @@ _FORMED_BY_M = 500.0
 _INSIST_S, _STRANDED_S = 45.0, 60.0
 _GAP_ACCEPTANCE = "laneChangeModel.lcAssertive"
 _COLOUR, _PLAIN = (215, 25, 28, 255), (255, 255, 0, 255)
+
+
+class Traffic(NamedTuple):
+    """The last sample: the recorder's numbers of the vehicles, and their positions."""
+
+    numbers: Ints
+    positions_m: Floats
 
 
 @dataclass
@@ -71,11 +79,11 @@ class Platoons:
             else:
                 self.active[number].command_m_s = speed / 3.6
 
-    def follow(self, time_s: float, names: Sequence[str], positions_m: Floats) -> None:
+    def follow(self, time_s: float, traffic: Traffic) -> None:
         """Update the members' states, and recruit from the last sample what is due."""
         self.time_s = time_s
         while self.due and time_s >= (start_s := self.due[0][1] + self.pick_m / self.top_m_s):
-            if not self._form(self.due[0][0], names, positions_m):
+            if not self._form(self.due[0][0], traffic):
                 if time_s < start_s + min(60, self.scenario.platoons.interval_s / 2):
                     break
                 self.unformed.append(self.due[0][0])
@@ -98,14 +106,14 @@ class Platoons:
                     platoon.formed = True
                     self.unformed.append(number)
 
-    def steer(self, names: Sequence[str], positions_m: Floats) -> None:
+    def steer(self, traffic: Traffic) -> None:
         if not (self.setup.formation and self.active):
             return
         runs = open_runs(self.corridor.through, self.scenario, self.time_s)
         for number, platoon in self.active.items():
             x = platoon.position_m
             for lane in self._assign_lanes(platoon, runs):
-                near = self._candidates(names, positions_m, x - _SPARE_WITHIN_M, x, x + 10)
+                near = self._candidates(traffic, x - _SPARE_WITHIN_M, x, x + 10)
                 near = [m for m in near if lane in lanes_to_hold(runs, m.position_m, 400)]
                 for member in recruit(near, {lane}, 1, x) or ():
                     self._enlist(number, member)
@@ -115,9 +123,9 @@ class Platoons:
             for member, speed in zip(platoon.members, speeds, strict=True):
                 self._drive(platoon, member, speed, runs)
 
-    def _form(self, number: int, names: Sequence[str], positions_m: Floats) -> bool:
+    def _form(self, number: int, traffic: Traffic) -> bool:
         span = (self.pick_m - _FORMING_M, self.pick_m, self.pick_m / 2)
-        candidates = self._candidates(names, positions_m, *span)
+        candidates = self._candidates(traffic, *span)
         runs = open_runs(self.corridor.through, self.scenario, self.time_s)
         lanes = lanes_to_hold(runs, self.pick_m, 100)
         size = max(len(lanes), most_lanes(runs, self.pick_m, self.length_m))
@@ -129,14 +137,14 @@ class Platoons:
         return bool(chosen)
 
     def _candidates(
-        self, names: Sequence[str], positions_m: Floats, from_m: float, at_m: float, to_m: float
+        self, traffic: Traffic, from_m: float, at_m: float, to_m: float
     ) -> list[Member]:
         """Ordinary cars between two places, nearest to `at_m` first."""
+        numbers, positions_m = traffic
         rows = np.flatnonzero((positions_m > from_m) & (positions_m < to_m))
         rows = rows[np.argsort(np.abs(positions_m[rows] - at_m), kind="stable")[:80]]
-        members = [
-            Member(names[row], None) for row in rows.tolist() if names[row] not in self.served
-        ]
+        names = [self.setup.recorder.names[number] for number in numbers[rows].tolist()]
+        members = [Member(name, None) for name in names if name not in self.served]
         return [member for member in members if self._locate(member) and self._eligible(member)]
 
     def _enlist(self, number: int, member: Member) -> None:
@@ -220,8 +228,8 @@ class Platoons:
         if ending and member.standing_s > _INSIST_S and member.name not in self.insisting:
             self.insisting[member.name] = self.vehicle.getParameter(member.name, _GAP_ACCEPTANCE)
             self.vehicle.setParameter(member.name, _GAP_ACCEPTANCE, "20")
-        elif not ending and member.name in self.insisting:
-            self.vehicle.setParameter(member.name, _GAP_ACCEPTANCE, self.insisting.pop(member.name))
+        elif not ending:
+            self._stop_insisting(member)
         if ending and member.standing_s > _STRANDED_S:
             self.stranded.add(member.name)
         if member.slot is not None and member.lane != member.slot:
@@ -236,6 +244,10 @@ class Platoons:
         else:
             self.vehicle.setSpeed(member.name, -1 if member.slot is None else speed)
 
+    def _stop_insisting(self, member: Member) -> None:
+        if member.name in self.insisting:
+            self.vehicle.setParameter(member.name, _GAP_ACCEPTANCE, self.insisting.pop(member.name))
+
     def _release(self, platoon: Platoon, member: Member) -> None:
         platoon.members.remove(member)
         self.setup.recorder.set_platoon(member.name, None)
@@ -243,9 +255,7 @@ class Platoons:
         modes = self.steered.pop(member.name, None)
         with suppress(self.sumo.refusal):  # it has left the network
             self.vehicle.setColor(member.name, _PLAIN)
-            if member.name in self.insisting:
-                own = self.insisting.pop(member.name)
-                self.vehicle.setParameter(member.name, _GAP_ACCEPTANCE, own)
+            self._stop_insisting(member)
             if modes:
                 self.vehicle.setSpeed(member.name, -1)
                 self.vehicle.setLaneChangeMode(member.name, modes[0])
