@@ -41,7 +41,7 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = Non
             return source
         origin, data = source.name, source.model_dump(mode="json", exclude_none=True)
     else:
-        path = _find(source)
+        path = find_scenario(source)
         origin, data = str(source), read_toml(path)
         check_format(data.get("format_version", 1), origin)
         data.setdefault("name", path.stem)
@@ -94,10 +94,11 @@ def _explain(model: type[BaseModel], problem: Any) -> str:
     return f"{key}: " * bool(key) + describe_problem(problem) + unit
 
 
-def _find(source: str | Path) -> Path:
+def find_scenario(source: str | Path, folder: Path = Path()) -> Path:
+    """The file of a built-in scenario, or a path that counts from `folder`."""
     if isinstance(source, str) and source in scenario_names():
         return BUILT_IN / f"{source}.toml"
-    path = Path(source).expanduser()
+    path = folder / Path(source).expanduser()
     if not path.suffix and not path.exists():
         raise InputError(f"'{source}' is no scenario. {suggest(str(source), scenario_names())}")
     return path

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import tomli_w
 from pydantic import Field
 
-from ...networks.errors import InputError, suggest
-from ...networks.loading import check_format, scenario_names, validate
+from ...networks.errors import InputError
+from ...networks.loading import check_format, find_scenario, scenario_names, validate
 from ...networks.sections import Section
 from ...networks.text import read_toml
 
@@ -43,10 +43,10 @@ def read_study_file(source: object) -> dict[str, Any] | None:
     study = validate(StudyFile, data, str(path))
     arguments = study.model_dump(exclude={"format_version", "set"}, exclude_none=True)
     if study.scenario not in scenario_names():
-        arguments["scenario"] = file = path.parent / study.scenario
-        if not (file.is_file() or file.suffix == ".toml"):
-            hint = suggest(study.scenario, scenario_names())
-            raise InputError(f"{path}: scenario: '{study.scenario}' is no file or name. {hint}")
+        try:
+            arguments["scenario"] = find_scenario(study.scenario, path.parent)
+        except InputError as error:
+            raise InputError(f"{path}: scenario: {error}") from None
     arguments["controllers"] = {
         label: str(path.parent / own[1]) + own[2]
         if (own := re.fullmatch(r"(.+?\.py)(:.*)", label))
