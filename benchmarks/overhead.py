@@ -5,6 +5,7 @@ so it has no jam, and moves fewer vehicles than the runs that are compared with 
 """
 
 import argparse
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -21,6 +22,7 @@ from roadblock.networks.sumofiles import write_sumo_files
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--duration-s", type=int, default=7200)
 parser.add_argument("--parts", default="inside,allocator,polling,study,jobs")
+parser.add_argument("--repeats", type=int, default=1, help="of the interleaved commands")
 options = parser.parse_args()
 parts, paper = options.parts.split(","), ["paper", "--set", f"duration_s={options.duration_s}"]
 SIX = [f"-c{name}" for name in ("none", "hold", "gn-lqr", "gn-lqrp:horizon=10", "pi", "adaptive")]
@@ -40,18 +42,20 @@ with TemporaryDirectory() as scratch:
     # A first run compiles the kernels.
     measure(ROADBLOCK, "run", "paper", "-cgn-lqr", "--set=duration_s=700", "--out", folder / "1st")
     print(f"--help: {median(measure(ROADBLOCK, '--help').seconds for _ in range(5)):.2f} s")
-    commands = {"floor": (1, floor), "run": (1.7, [ROADBLOCK, *run, "--no-figures"])}
+    commands = {"floor": (1, floor), "run": (1.4, [ROADBLOCK, *run, "--no-figures"])}
     if "allocator" in parts:
         plain = ["env", *(f"{key}=" for key in ALLOCATOR), ROADBLOCK, *run[:-1], folder / "plain"]
-        commands["run, untuned"] = (1.7, [*plain, "--no-figures"])
+        commands["run, untuned"] = (1.4, [*plain, "--no-figures"])
     if "polling" in parts:
-        commands["polling"] = (9, [sys.executable, HERE / "polling.py", config])
+        commands["polling"] = (30, [sys.executable, HERE / "polling.py", config])
     if "study" in parts:
-        commands["study of 6"] = (10, study_on(1, "study"))
-    costs = interleave(commands)
-    for name, (seconds, peak_mb) in costs.items():
-        ratio = seconds / costs["floor"].seconds
-        print(f"{name:<14}{seconds:7.1f} s {ratio:6.2f} x floor {peak_mb:5.0f} MB", flush=True)
+        commands["study of 6"] = (8, study_on(1, "study"))
+    for _ in range(options.repeats):
+        shutil.rmtree(folder / "study", ignore_errors=True)  # or it would only resume
+        costs = interleave(commands)
+        for name, (seconds, peak_mb) in costs.items():
+            ratio = seconds / costs["floor"].seconds
+            print(f"{name:<14}{seconds:7.1f} s {ratio:6.2f} x floor {peak_mb:5.0f} MB", flush=True)
     if "inside" in parts:
         python = ["env", *map("=".join, ALLOCATOR.items()), sys.executable]
         cost = measure(*python, HERE / "inside.py", folder / "inside", *run)

@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+import tomllib
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,7 +14,6 @@ parser.add_argument("--parts", default="runs,study,rows")
 parser.add_argument("--duration-s", type=int, default=7200, help="of the base run")
 options = parser.parse_args()
 parts = options.parts.split(",")
-STEP_S = 0.5
 
 # These run in processes of their own, because a child's peak memory starts at its parent's.
 MAKE_ROWS = """
@@ -52,7 +52,8 @@ with TemporaryDirectory() as scratch:
     }
     for name, (seconds, peak_mb) in interleave(commands).items() if "runs" in parts else ():
         summary = json.loads((folder / name / "summary.json").read_text())
-        updates = summary["total_time_veh_h"] * 3600 / STEP_S
+        step_s = tomllib.loads((folder / name / "scenario.toml").read_text())["sumo"]["step_s"]
+        updates = summary["total_time_veh_h"] * 3600 / step_s
         each = f"{1e6 * seconds / updates:5.2f} us for each of {updates:11,.0f} vehicle updates"
         print(f"{name:<14}{seconds:7.1f} s, {each}, {peak_mb:5.0f} MB", flush=True)
     if "study" in parts:

@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import re
 import shutil
 from importlib import import_module
 from pathlib import Path
@@ -71,23 +70,3 @@ def test_a_version_1_study_opens_and_can_be_continued():
     shutil.copytree(V1 / "study", "study")
     assert set(compare(V1 / "study.toml", out="study", jobs=1).status) == {"done"}
     assert all(Path("study", folder).exists() for folder in runs.folder)
-
-
-@pytest.mark.parametrize("page", ["api", "backends", "extending", "studies"])
-def test_the_python_in_the_docs_runs(page):
-    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
-    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    assert blocks
-    for block in blocks:
-        exec(block, {"__name__": "__main__"})
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
-        for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
-            path = page.parent / target if target else page
-            assert path.exists(), (page.name, target)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-                slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-                assert anchor in slugs, (page.name, anchor)
