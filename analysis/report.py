@@ -28,6 +28,10 @@ class Point:
     comparison: pd.DataFrame
     fields: Callable[[], tuple[str, dict[str, pd.DataFrame], dict[str, Diagram]]]
     """Loads the seed that is shown, and each controller's Edie table and diagram for it."""
+    on_ctm: bool
+
+    def verdict(self) -> list[str]:
+        return verdict(self.comparison, self.on_ctm)
 
 
 def describe_study(page: Page, points: list[Point], effect_percent: float) -> None:
@@ -44,7 +48,7 @@ def describe_study(page: Page, points: list[Point], effect_percent: float) -> No
     for number, point in enumerate(points, 1):
         suffix = f"-{number}" if len(points) > 1 else ""
         page.add("heading", point.title or "Verdict")
-        lead, *sentences = verdict(point.comparison)
+        lead, *sentences = point.verdict()
         page.add("lead", lead)
         pairs = point.comparison[point.comparison.metric == HEADLINE]
         if len(pairs) and pairs.seeds.any():

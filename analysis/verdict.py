@@ -23,18 +23,23 @@ def recovered(row: Any) -> str:
     return f"{row.delay_recovered:.0%}" + bounds * bool(pd.notna(row.delay_recovered_low))
 
 
-def verdict(comparison: pd.DataFrame) -> list[str]:
+def verdict(comparison: pd.DataFrame, on_ctm: bool = False) -> list[str]:
     """The main finding, then a sentence per controller, from one grid point's comparison."""
     pairs = comparison[comparison.metric == HEADLINE]
     if pairs.empty:
         return ["There is nothing to compare: that takes finished runs of two controllers."]
     against = pairs[pairs.baseline == pairs.baseline.iloc[0]]
-    return [_lead(pairs, against), *map(_sentence, against.itertuples())]
+    return [_lead(pairs, against, on_ctm), *map(_sentence, against.itertuples())]
 
 
-def _lead(pairs: pd.DataFrame, against: pd.DataFrame) -> str:
+def _lead(pairs: pd.DataFrame, against: pd.DataFrame, on_ctm: bool) -> str:
     if pairs.seeds.max() == 0:
         return "There is nothing to compare: no seed has finished runs of two controllers."
+    if pairs.seeds.max() == 1 and on_ctm:
+        return (
+            "One seed gives no interval. On the CTM it is enough, unless the sensors, the CAVs' "
+            "obedience or a controller are random."
+        )
     if pairs.seeds.max() == 1:
         return (
             "One seed gives no interval and no verdict, because it cannot show how much results "

@@ -13,7 +13,6 @@ from ...analysis.pages import Page
 from ...analysis.report import Point, describe_study
 from ...analysis.statistics import compare_runs, controllers_in_order
 from ...analysis.survey import Diagram
-from ...analysis.verdict import verdict
 from ...networks.errors import InputError
 from .. import runfolder
 from ..analyzing import survey_run
@@ -43,7 +42,8 @@ def write_report(folder: Path, index: dict[str, Any], extend: Extension | None) 
     for values, group in runs.groupby(keys, sort=False) if keys else [((), runs)]:
         title = ", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True))
         own = comparison[(comparison[keys] == pd.Series(values, keys, object)).all(axis=1)]
-        points.append(Point(title, labels, group, own, partial(_fields, folder, group, labels)))
+        fields = partial(_fields, folder, group, labels)
+        points.append(Point(title, labels, group, own, fields, index["backend"] == "ctm"))
     page = Page(f"{index['scenario']} on {index['backend']}", folder)
     describe_study(page, points, index["effect_percent"])
     for error in index["reference_errors"]:
@@ -53,7 +53,7 @@ def write_report(folder: Path, index: dict[str, Any], extend: Extension | None) 
     describe_origin(page, index["command"], index["versions"])
     page.write()
     runs.attrs["verdict"] = [
-        line for p in points for line in [p.title] * bool(p.title) + verdict(p.comparison)
+        line for p in points for line in [p.title] * bool(p.title) + p.verdict()
     ]
     runs.attrs["failures"] = [*runs.error[runs.status != "done"], *index["reference_errors"]]
     return runs

@@ -229,6 +229,16 @@ def test_a_study_file_with_a_grid():
     assert len(pd.read_csv("out/comparison.csv").query("metric == 'total_time_veh_h'")) == 4
 
 
+def test_one_seed_on_the_ctm_does_not_ask_for_more():
+    runs = compare(tiny(), ["none", "pi"], seeds=1, backend="ctm", jobs=1)
+    for text in (
+        runs.attrs["verdict"][0],
+        (runs.attrs["folder"] / "report.html").read_text("utf-8"),
+    ):
+        assert "On the CTM it is enough" in text
+        assert "Run more" not in text
+
+
 def test_a_study_file_with_a_misspelt_scenario():
     Path("in").mkdir()
     Path("in/study.toml").write_text('scenario = "PAPER"\ncontrollers = ["none"]')
