@@ -42,14 +42,15 @@ with TemporaryDirectory() as scratch:
     # A first run compiles the kernels.
     measure(ROADBLOCK, "run", "paper", "-cgn-lqr", "--set=duration_s=700", "--out", folder / "1st")
     print(f"--help: {median(measure(ROADBLOCK, '--help').seconds for _ in range(5)):.2f} s")
-    commands = {"floor": (1, floor), "run": (1.4, [ROADBLOCK, *run, "--no-figures"])}
+    commands = {"floor": (1, floor), "run": (1.3, [ROADBLOCK, *run, "--no-figures"])}
+    commands["floor, lean"] = (0.9, [*floor, "--no-internal-links"])  # as Roadblock starts it
     if "allocator" in parts:
         plain = ["env", *(f"{key}=" for key in ALLOCATOR), ROADBLOCK, *run[:-1], folder / "plain"]
-        commands["run, untuned"] = (1.4, [*plain, "--no-figures"])
+        commands["run, untuned"] = (1.3, [*plain, "--no-figures"])
     if "polling" in parts:
         commands["polling"] = (30, [sys.executable, HERE / "polling.py", config])
     if "study" in parts:
-        commands["study of 6"] = (8, study_on(1, "study"))
+        commands["study of 6"] = (7, study_on(1, "study"))
     for _ in range(options.repeats):
         shutil.rmtree(folder / "study", ignore_errors=True)  # or it would only resume
         costs = interleave(commands)

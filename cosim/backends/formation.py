@@ -62,11 +62,12 @@ def open_runs(through: Sequence[LaneRun], scenario: Scenario, time_s: float) -> 
 
 def lanes_to_hold(runs: Sequence[LaneRun], position_m: float, reach_m: float) -> set[int]:
     """The lanes that go on for at least `reach_m`, or to the corridor's end."""
-    end = max(run.end_m for run in runs)
+    until_m = position_m + reach_m
     return {
         run.number
         for run in runs
-        if run.start_m <= position_m and run.end_m >= min(position_m + reach_m, end)
+        if run.start_m <= position_m
+        and (run.end_m >= until_m or run.end_m == max(other.end_m for other in runs))
     }
 
 

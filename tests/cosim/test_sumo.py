@@ -125,6 +125,19 @@ def test_reading_directly_equals_reading_by_name(tmp_path, monkeypatch):
     assert figures_of(direct) == figures_of(by_name)
 
 
+def test_skipping_sumos_junction_checks_changes_nothing():
+    ramps = [
+        {"kind": "on-ramp", "position_km": 0.3, "demand": {"profile": [[0, 1200]]}},
+        {"kind": "lane-drop", "position_km": 1.2},
+    ]
+    skipped, checked = (
+        run(short(bottlenecks=ramps, sumo__options=options), "hold", figures=False)
+        for options in ({}, {"no-internal-links": False})
+    )
+    assert skipped.summary["stops"] > 0  # the checks concern standing traffic
+    pd.testing.assert_frame_equal(skipped.trajectories(), checked.trajectories())
+
+
 def test_none_is_traffic_without_cavs():
     one, other = (run(short(platoons__enabled=on), figures=False) for on in (True, False))
     assert one.summary["total_time_veh_h"] == pytest.approx(

@@ -47,6 +47,10 @@ class SumoBackend:
         arguments = ["--no-warnings", "--error-log", str(folder / "errors.log")]
         if "collision-output" not in s.sumo.options:
             arguments += ["--collision-output", str(folder / "collisions.xml")]
+        if not s.network and "no-internal-links" not in s.sumo.options:
+            # A generated road has no crossing paths. Unless told so, SUMO still checks for every
+            # vehicle and step whether it would block a junction.
+            arguments += ["--no-internal-links"]
         if self.setup.gui:
             arguments += gui_arguments(folder)
         try:
