@@ -99,7 +99,7 @@ def find_scenario(source: str | Path, folder: Path = Path()) -> Path:
     if isinstance(source, str) and source in scenario_names():
         return BUILT_IN / f"{source}.toml"
     path = folder / Path(source).expanduser()
-    if not path.suffix and not path.exists():
+    if not str(source) or not (path.suffix or path.exists()):
         raise InputError(f"'{source}' is no scenario. {suggest(str(source), scenario_names())}")
     return path
 

@@ -239,10 +239,11 @@ def test_one_seed_on_the_ctm_does_not_ask_for_more():
         assert "Run more" not in text
 
 
-def test_a_study_file_with_a_misspelt_scenario():
+@pytest.mark.parametrize(("name", "hint"), [("PAPER", "Did you mean 'paper'"), ("", "Choose from")])
+def test_a_study_file_with_a_misspelt_scenario(name, hint):
     Path("in").mkdir()
-    Path("in/study.toml").write_text('scenario = "PAPER"\ncontrollers = ["none"]')
-    with pytest.raises(InputError, match=r"study\.toml: scenario: .* Did you mean 'paper'"):
+    Path("in/study.toml").write_text(f'scenario = "{name}"\ncontrollers = ["none"]')
+    with pytest.raises(InputError, match=rf"study\.toml: scenario: '{name}' is no .* {hint}"):
         compare("in/study.toml")
 
 
