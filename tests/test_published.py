@@ -42,6 +42,15 @@ def test_the_other_roads(scenario):
     assert shown(row) in (DOCS / "results.md").read_text("utf-8")
 
 
+def test_the_finer_step():
+    fine = OTHERS[OTHERS.scenario == "paper-10hz"]
+    coarse = RUNS[RUNS.controller.isin(fine.controller) & RUNS.seed.isin(fine.seed)]
+    rows = zip(*(against("none", runs).itertuples() for runs in (fine, coarse)), strict=True)
+    page = (DOCS / "results.md").read_text("utf-8")
+    for a, b in rows:
+        assert f"| `{a.controller}` less `none` (95% interval) | {shown(a)} | {shown(b)} |" in page
+
+
 def test_the_tuned_rivals():
     study = read_study_file(DOCS / "published" / "tuned.toml")
     assert set(study["controllers"]) == set(TUNED.controller)
