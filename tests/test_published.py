@@ -30,6 +30,7 @@ def test_no_seed_is_dropped():
 
 
 def test_the_papers_case():
+    assert set(RUNS.groupby("controller").size()) == {20}
     page = (DOCS / "results.md").read_text("utf-8")
     for row in against("none", RUNS).itertuples():
         line = next(x for x in page.splitlines() if x.startswith(f"| `{row.controller}` |"))
