@@ -24,7 +24,7 @@ def shown(row, digits=0):
 
 
 def test_no_seed_is_dropped():
-    runs = pd.concat([RUNS.assign(scenario="paper"), TUNED.assign(scenario="short"), OTHERS])
+    runs = pd.concat([RUNS.assign(scenario="paper"), TUNED.assign(scenario="tuned"), OTHERS])
     for name, seeds in runs.groupby(["scenario", "controller"]).seed:
         assert list(seeds) == list(range(1, len(seeds) + 1)), name
 
