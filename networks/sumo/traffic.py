@@ -1,5 +1,6 @@
 """A generated road's vehicles, closures and speed zones as SUMO's files."""
 
+import math
 from pathlib import Path
 
 from ..demand.arrivals import MAIN, Arrivals, is_drawn
@@ -99,8 +100,9 @@ def write_timed(scenario: Scenario, edges: list[Edge], path: Path) -> None:
         if here:
             lanes = " ".join(f"{edge.id}_{index}" for index in range(len(edge.lanes)))
             lines.append(element("variableSpeedSign", {"id": edge.id, "lanes": lanes}, close=False))
-            times = {t for z in here for t in (z.begin_s, z.end_s) if t and t > scenario.begin_s}
-            for time in [scenario.begin_s, *sorted(times)]:
+            for time in _steps_after(
+                scenario, [t for z in here for t in (z.begin_s, z.end_s) if t]
+            ):
                 limits = [zone.speed_km_h for zone in here if zone.active(time)]
                 speed = min(limits, default=scenario.road.speed_km_h) / 3.6
                 lines.append(element("step", {"time": time, "speed": speed}))
@@ -111,14 +113,14 @@ def write_timed(scenario: Scenario, edges: list[Edge], path: Path) -> None:
         lines.append(
             element("variableSpeedSign", {"id": "downstream", "lanes": lanes}, close=False)
         )
-        for time in [scenario.begin_s, *(t for t, _ in points if t > scenario.begin_s)]:
+        for time in _steps_after(scenario, [t for t, _ in points]):
             speed = min(float(scenario.downstream.speed_km_h(time)), scenario.road.speed_km_h) / 3.6
             lines.append(element("step", {"time": time, "speed": speed}))
         lines.append("</variableSpeedSign>")
     for index, (_, item) in enumerate(along_road(scenario)):
         if isinstance(item, Closure):
-            begin = max(item.begin_s, scenario.begin_s)
-            end = item.end_s or scenario.latest_s + 1
+            begin = _step_after(scenario, item.begin_s)
+            end = _step_after(scenario, item.end_s or scenario.latest_s + 1)
             if begin >= end:
                 continue
             closed = [edge for edge in edges if edge.within(item.position_km, item.end_km)]
@@ -130,3 +132,13 @@ def write_timed(scenario: Scenario, edges: list[Edge], path: Path) -> None:
                 lines.append(element("closingLaneReroute", {"id": lane, "allow": "authority"}))
             lines += ["</interval>", "</rerouter>"]
     write_xml(path, "additional", lines)
+
+
+def _step_after(scenario: Scenario, time_s: float) -> float:
+    """The first of SUMO's steps from this time. It misses a change that lies between two."""
+    steps = math.ceil((time_s - scenario.begin_s) / scenario.sumo.step_s - 1e-9)
+    return round(scenario.begin_s + max(steps, 0) * scenario.sumo.step_s, 3)
+
+
+def _steps_after(scenario: Scenario, times_s: list[float]) -> list[float]:
+    return sorted({_step_after(scenario, time_s) for time_s in [scenario.begin_s, *times_s]})
