@@ -41,6 +41,7 @@ METRICS = {
     "queue_mean_km": Metric("Mean queue", "km", 2),
     "ramp_queue_max_veh": Metric("Longest ramp queue", "veh", 0),
     "ramp_wait_max_s": Metric("Mean wait on the worst ramp", "s", 0),
+    "ramp_wait_longest_s": Metric("Longest wait on a ramp", "s", 0),
     "platoons_whole": Metric("Platoons formed whole", "", 1, True),
     "stops": Metric("Stops", "", 0),
     "hard_brakings": Metric("Hard brakings", "", 0),

@@ -148,6 +148,7 @@ def _ramp_figures(ramps: pd.DataFrame, scenario: Scenario) -> dict[str, float]:
     return {
         "ramp_queue_max_veh": float(table.queue_max_veh.max()),
         "ramp_wait_max_s": float(table.wait_mean_s.fillna(0).max()),
+        "ramp_wait_longest_s": float(table.wait_longest_s.fillna(0).max()),
     }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...controllers.estimation.from_detectors import DetectorEstimator
 from ...controllers.protocol import DetectorReading, Observation, Readings
 from ...networks.demand.arrivals import random_stream
 from ...networks.scenario.schema import Scenario
@@ -75,15 +76,12 @@ class Sensing:
     """Turns the true state into what the controller is shown. Actuators report their own state."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        from ...controllers.estimation.estimators import HoldEstimator, KalmanEstimator
-
         self.sensors, cells = scenario.sensors, scenario.road.cells
         self.blind = ~np.isin(np.arange(cells), self.sensors.detector_cells(cells))
         self.rng = random_stream(seed, "sensors")
         delay = round(self.sensors.delay_s / scenario.control.step_s)
         self.under_way = deque([np.full((3, cells), np.nan)] * delay)
-        kalman = self.sensors.estimator == "kalman"
-        self.estimator = (KalmanEstimator if kalman else HoldEstimator)(scenario)
+        self.estimator = _estimator(scenario)
         # A stream of their own keeps the densities' noise the same whatever else is read.
         self.other_rng = random_stream(seed, "other sensors")
         # Ramps and signs take their draws along the road, whatever their order in the file.
@@ -122,6 +120,15 @@ class Sensing:
                 read[lost_cells if name in _OF_CELLS else own] = np.nan
                 fields[name] = np.where(np.isnan(exact), np.nan, relay.pass_on(read))
         return fields
+
+
+def _estimator(scenario: Scenario) -> Any:
+    if scenario.sensors.source == "detectors":
+        return DetectorEstimator(scenario)
+    # These load the compiled model, which a run without them need not wait for.
+    from ...controllers.estimation.estimators import HoldEstimator, KalmanEstimator
+
+    return (KalmanEstimator if scenario.sensors.estimator == "kalman" else HoldEstimator)(scenario)
 
 
 def _ranks(items: Sequence[Entry]) -> Ints:

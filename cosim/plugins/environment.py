@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...controllers.protocol import Action, Observation, Speeds
 from ...networks.scenario.actuators import SINGLE_CAVS
 from ...networks.scenario.blinding import known_to
+from ...networks.scenario.draws import drawn
 from ...networks.scenario.loading import ScenarioLike, load_scenario
 from ...networks.scenario.schema import Scenario
 from ...networks.shared import limits
@@ -159,11 +160,11 @@ class RoadblockEnv(gymnasium.Env[Vector, Floats]):
         self._simulation = None
 
     def _start(self, seed: int) -> Simulation:
-        forming = self._vectors.forming
+        forming, scenario = self._vectors.forming, drawn(self.scenario, seed)
         setup = Setup(
-            scenario=self.scenario,
+            scenario=scenario,
             seed=seed,
-            recorder=Recorder(self.scenario, None, False, False),
+            recorder=Recorder(scenario, None, False, False),
             formation=bool(forming),
             timetable=forming != "on-demand",
         )

@@ -92,7 +92,7 @@ def execute(parcel: bytes, progress: Callable[[Progress], None]) -> Outcome:
                 plan, folder, lambda s: progress(Progress(min(s / duration_s, 1), begin_s + s))
             )
             if not (folder / "sumo").exists():
-                (folder / SCENARIO).write_text(scenario_toml(job.plan.scenario, None), "utf-8")
+                (folder / SCENARIO).write_text(scenario_toml(job.plan.drawn, None), "utf-8")
             files = [path for path in folder.rglob("*") if path.is_file()]
             return Outcome(
                 {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

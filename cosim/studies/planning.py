@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...networks.scenario.bottlenecks import Capacity, LaneGain, OffRamp, OnRamp
+from ...networks.scenario.draws import draws_that_apply
 from ...networks.scenario.loading import ScenarioLike, load_scenario
 from ...networks.scenario.schema import Scenario
 from ...networks.scenario.sections import Downstream
@@ -59,7 +60,7 @@ def split_seeds(fitting: Seeds, testing: Seeds) -> tuple[list[int], list[int]]:
 def seeds_are_alike(scenario: Scenario, backend: str | BackendFactory) -> bool:
     """Whether every seed gives the same run, unless the controller is random."""
     demands = [scenario.demand, *(ramp.demand for ramp in scenario.on_ramps)]
-    exact = scenario.sensors.perfect and scenario.platoons.compliance == 1
+    exact = scenario.sensors.perfect and scenario.platoons.compliance == 1 and not scenario.draws
     return backend in MACROSCOPIC and exact and not any(demand.noise for demand in demands)
 
 
@@ -93,7 +94,9 @@ def without_bottlenecks(scenario: Scenario) -> Scenario | None:
     devices = tuple(item for item in scenario.actuators if not item.lane_taken(None))
     changes = {"bottlenecks": kept, "actuators": devices, "downstream": Downstream()}
     open_road = scenario.model_copy(update=changes)
-    return None if scenario.transmodeler or open_road == scenario else open_road
+    if scenario.transmodeler or open_road == scenario:
+        return None
+    return open_road.model_copy(update={"draws": draws_that_apply(open_road)})
 
 
 class Planner:

@@ -11,6 +11,7 @@ from typing import Any
 from ...analysis.reports.tables import write_csv, write_numbers
 from ...controllers.protocol import Controller
 from ...controllers.team import forming_of, is_informed, needs_of
+from ...networks.scenario.draws import check_draws, drawn
 from ...networks.scenario.schema import Scenario
 from ...networks.scenario.writing import scenario_toml
 from ...networks.shared import limits
@@ -44,6 +45,11 @@ class RunPlan:
     per_lane: bool = False
     """True: keep Edie per lane even if the run is not `full`."""
 
+    @property
+    def drawn(self) -> Scenario:
+        """The scenario with this seed's values for its [[draws]]. A run folder has this one."""
+        return drawn(self.scenario, self.seed)
+
 
 def in_full(scenario: Scenario) -> Scenario:
     """The scenario with output.detail = "full", for a command that needs cells or trajectories."""
@@ -62,6 +68,7 @@ def prepare(
     scenario: Scenario, recipe: Recipe, backend: str | BackendFactory
 ) -> tuple[Controller, BackendFactory]:
     """A fresh controller and the backend's class. Raises `InputError` unless all three fit."""
+    check_draws(scenario)
     controller, factory = recipe.build(), find_backend(backend, scenario)
     needs, forming = needs_of(controller) - recipe.does_without, forming_of(controller)
     who = f"controller {recipe.label}"
@@ -74,13 +81,13 @@ def simulate(
 ) -> Results:
     """Run a plan. Without a folder nothing is written."""
     controller, factory = prepare(plan.scenario, plan.recipe, plan.backend)
-    path = None
+    scenario, path = plan.drawn, None
     if folder:
         path = folder / (runfolder.TRAJECTORIES if plan.full else runfolder.THINNED)
     setup = Setup(
-        scenario=plan.scenario,
+        scenario=scenario,
         seed=plan.seed,
-        recorder=Recorder(plan.scenario, path, not plan.full, plan.figures),
+        recorder=Recorder(scenario, path, not plan.full, plan.figures),
         formation=bool(forming_of(controller)),
         timetable=forming_of(controller) != "on-demand",
         gui=plan.gui,
@@ -98,7 +105,7 @@ def write_run(plan: RunPlan, folder: Path, progress: Callable[[float], None]) ->
     """
     started = time.perf_counter()
     results = simulate(plan, folder, progress)
-    scenario = plan.scenario
+    scenario = plan.drawn
     if scenario.network and (folder / "sumo" / CONFIG).exists():
         # Pointing at the copy keeps the folder whole when it, or the original, moves.
         network = scenario.network.model_copy(update={"sumocfg": f"sumo/{CONFIG}"})

@@ -31,7 +31,7 @@ class Device(Entry):
 class RampMeter(Device):
     """A signal on an on-ramp that lets vehicles go at a commanded rate."""
 
-    shown = ("detector", "setback_km", "max_rate_veh_h", "storage_veh", "edge")
+    shown = ("detector", "setback_km", "max_rate_veh_h", "storage_veh", "edge", "flush")
     kind: Literal["ramp-meter"] = "ramp-meter"
     position_km: float = Field(ge=0)
     """Where its on-ramp joins the road."""
@@ -41,6 +41,8 @@ class RampMeter(Device):
     """The highest rate that a controller can command."""
     storage_veh: float = Field(60.0, ge=1)
     """The queue that controllers may allow. Left out, a ramp with a ramp_km gives its own."""
+    flush: bool = False
+    """true: the meter itself speeds up as its queue reaches storage_veh, whatever it is told."""
     edge: str | None = None
     """On an imported network where several roads join there: the ramp's last edge."""
     detector: str | None = None

@@ -16,9 +16,10 @@ from .bottlenecks import KINDS
 from .detectors import Detector
 from .populations import POPULATIONS, population_of
 from .schema import Scenario
-from .sections import Control, Demand, Network, Road, TransModeler
+from .sections import Control, Demand, Draw, Network, Road, TransModeler
 
 BUILT_IN = Path(__file__).parents[1] / "builtin"
+SUITE_FILE = "suite.toml"
 ScenarioLike = Scenario | str | Path
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -28,7 +29,8 @@ _LISTS = {
     for name, kinds in (("bottlenecks", KINDS), ("actuators", ACTUATOR_KINDS))
 }
 _KINDS = _LISTS["bottlenecks"] | _LISTS["actuators"]
-_OPTIONAL_TABLES = {"network": Network, "transmodeler": TransModeler, "detectors": Detector}
+_OPTIONAL_TABLES: dict[str, type[BaseModel]] = {"network": Network, "transmodeler": TransModeler}
+_OPTIONAL_TABLES |= {"detectors": Detector, "draws": Draw}
 _PATHS = (("network", "sumocfg"), ("transmodeler", "project"))
 # Tables whose keys are SUMO's, and may contain dots.
 _OPEN_TABLES = ("sumo.options.", "drivers.attributes.")
@@ -41,7 +43,8 @@ def scenario_names() -> list[str]:
 
 def task_names() -> list[str]:
     """Names of the benchmark's tasks, as in "bench-1/lane-drop-paper". They are scenarios too."""
-    return sorted(f"{path.parent.name}/{path.stem}" for path in BUILT_IN.glob("bench-*/*.toml"))
+    paths = (path for path in BUILT_IN.glob("bench-*/*.toml") if path.name != SUITE_FILE)
+    return sorted(f"{path.parent.name}/{path.stem}" for path in paths)
 
 
 def is_built_in(name: str) -> bool:
@@ -153,7 +156,7 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
             raise InputError(f"{key}: '{above}' is a value, not a table.")
         if depth < len(parts) - 1:
             if isinstance(node, dict):
-                node.setdefault(part, [] if part in (*_LISTS, "detectors") else {})
+                node.setdefault(part, [] if part in (*_LISTS, "detectors", "draws") else {})
             node = node[index]
         elif value is None or (isinstance(value, str) and value == "unset"):
             if isinstance(node, list) or index in node:

@@ -260,6 +260,8 @@ class Sensors(Section):
     """The cells with detectors, counted from 1, in place of 'every'."""
     estimator: Literal["kalman", "hold"] = "kalman"
     """What fills in for imperfect sensors: a Kalman filter, or the last readings, interpolated."""
+    source: Literal["cells", "detectors"] = "cells"
+    """'detectors': the cells are estimated from the [[detectors]] and the CAVs, and not read."""
 
     def detector_cells(self, count: int) -> Ints:
         """Indices of the cells with a detector, on a road of `count` cells."""
@@ -338,6 +340,22 @@ class Output(Section):
     """Duration of an Edie box."""
     emissions: bool = True
     """false: leave fuel and CO2 out, which makes most SUMO runs about a third faster."""
+
+
+class Draw(Section):
+    """Values that vary with the seed, such as a peak's height or an incident's time and place."""
+
+    keys: tuple[str, ...]
+    """Dotted keys of decimal numbers, as for --set. All get the same shift."""
+    shift: tuple[float, float]
+    """The least and the most that is added to them. Each seed draws evenly between the two."""
+
+    @field_validator("shift")
+    @classmethod
+    def _check_order(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        if ends[0] > ends[1]:
+            raise ValueError(f"write the lower end first, as in [{ends[1]:g}, {ends[0]:g}]")
+        return ends
 
 
 class Timed(Section):

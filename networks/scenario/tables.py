@@ -21,6 +21,7 @@ from .sections import (
     Ctm,
     Demand,
     Downstream,
+    Draw,
     Drivers,
     Entry,
     Network,
@@ -60,6 +61,7 @@ class Tables(Section):
     bottlenecks: tuple[Bottleneck, ...] = Field((), max_length=500)
     actuators: tuple[Actuator, ...] = Field((), max_length=500)
     detectors: tuple[Detector, ...] = Field((), max_length=2000)
+    draws: tuple[Draw, ...] = Field((), max_length=500)
     platoons: Platoons = Platoons()
     cavs: Cavs = Cavs()
     control: Control = Control()

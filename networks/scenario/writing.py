@@ -33,7 +33,7 @@ def _table(section: Section, name: str, folder: Path | None) -> list[str]:
             continue  # an imported network has its own
         if isinstance(value, Section):
             below += [*_heading(value, f"[{path}]"), *_table(value, path, folder)]
-        elif key in ("bottlenecks", "actuators", "detectors"):
+        elif key in ("bottlenecks", "actuators", "detectors", "draws"):
             for item in value:
                 below += [*_heading(item, f"[[{path}]]"), *_table(item, path, folder)]
         else:

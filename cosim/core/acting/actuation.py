@@ -70,7 +70,7 @@ class Actuation:
     def _orders(self, action: Action, state: Observation) -> Orders:
         self._take_devices(action)
         for own in self.devices.values():
-            own.update(state.time_s)
+            own.update(state)
         meters = self.devices[RAMP_METER]
         if action.cav_speed_km_h is not None:
             self._take_cavs(action.cav_speed_km_h, state.cavs)

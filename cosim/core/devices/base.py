@@ -60,7 +60,7 @@ class Devices(ABC):
     def outcome(self, index: int, after: Observation) -> dict[str, float]:
         """`realised` and further columns of actuators.csv, from the true state after a step."""
 
-    def update(self, time_s: float) -> None:  # noqa: B027
+    def update(self, state: Observation) -> None:  # noqa: B027
         """Before each control step, for a kind whose settings do not just follow the commands."""
 
     def take(self, given: Any, clipped: Counter[str]) -> None:

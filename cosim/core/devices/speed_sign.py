@@ -56,10 +56,10 @@ class Kind(Devices):
         """From its lowest limit to the road's."""
         return entry.min_km_h, self.scenario.road.speed_km_h
 
-    def update(self, time_s: float) -> None:
+    def update(self, state: Observation) -> None:
         """Change what the signs show."""
         for display, limit in zip(self._displays, self.commands, strict=True):
-            display.update(limit, time_s)
+            display.update(limit, state.time_s)
 
     @property
     def settings(self) -> list[float]:

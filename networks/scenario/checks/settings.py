@@ -99,6 +99,14 @@ def check_model(s: Tables) -> None:
         raise ValueError("road.cell_lanes describes an imported network; use a lane-drop instead")
     if max(s.sensors.cells or [0]) > road.cells:
         raise ValueError(f"sensors.cells goes past the last cell; write 1 to {road.cells}")
+    if s.sensors.source == "detectors":
+        if not s.detectors:
+            raise ValueError('sensors.source is "detectors", but there are no [[detectors]]')
+        if s.sensors.cells or s.sensors.every > 1:
+            raise ValueError(
+                'with sensors.source = "detectors" no cell is read; remove sensors.cells and '
+                "sensors.every"
+            )
 
 
 def check_population(s: Tables) -> None:
