@@ -179,8 +179,9 @@ class Controller(Protocol):
     `forms_platoons`, which is False to leave the CAVs to drive like anyone else, or "on-demand"
     to do without the timetable; `needs_actuators`, the kinds without which a run is refused;
     `informed`, which is True to be shown the whole scenario also where control.blind is true;
-    `needs_cells`, which is False after `reset` if it reads only detectors, ramps and devices; and
-    `run_warnings`, lines that join the run's warnings when it ends.
+    `needs_cells`, which is False after `reset` if it reads only detectors, ramps and devices;
+    `run_warnings`, lines that join the run's warnings when it ends; and `tuning_ranges`, the
+    ranges that `tune` searches unless it is given others, as in {"gain": "20:300:log"}.
     """
 
     def control(self, observation: Observation, scenario: Scenario) -> Speeds | Action:

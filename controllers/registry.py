@@ -22,6 +22,9 @@ _BUILT_IN = {
     "alinea": ("classical.alinea", "Alinea"),
     "pi-alinea": ("classical.alinea", "PiAlinea"),
     "vsl": ("classical.vsl", "Vsl"),
+    "hero": ("classical.hero", "Hero"),
+    "specialist": ("classical.specialist", "Specialist"),
+    "coordinated-mpc": ("classical.coordinated_mpc", "CoordinatedMpc"),
     "follower-stopper": ("classical.follower_stopper", "FollowerStopper"),
 }
 

@@ -1,6 +1,6 @@
-"""Write the benchmark's tasks, from what `validate` finds their roads to sustain without control.
+"""Write the tasks of bench-1, from what `validate` finds their roads to sustain without control.
 
-A released suite never changes. This script shows where its numbers came from, and starts the next.
+A released suite never changes. This script shows where its numbers came from.
 """
 
 import argparse
@@ -10,11 +10,10 @@ from typing import Any
 import tomli_w
 
 from roadblock.cosim import validate
-from roadblock.cosim.workflows.benchmark.suite import POPULATIONS
 from roadblock.networks import Scenario
 
 SUITE = Path(__file__).resolve().parents[1] / "networks" / "builtin" / "bench-1"
-SEEDS = "101-104"
+POPULATIONS, SEEDS = ("paper", "field-idm", "field-eidm"), "101-104"
 # Shares of the sustained flow. The paper's own peak is about 105% of what its sign sustains.
 PEAK, SHOULDER, LIGHT = 1.05, 0.6, 0.6
 RAMP_VEH_H = 900

@@ -276,7 +276,7 @@ def shorten_the_benchmark(patch):
     """Make road.toml every task, on a board without published runs."""
     task = load_scenario("road.toml", {"drain_s": 300, "control.blind": True})
     patch.setattr(suite.Task, "scenario", task)
-    patch.setattr(published, "FOLDER", Path())
+    patch.setattr(suite.Suite, "published_folder", Path())
     Path(published.RUNS).write_text(",".join(published.KEY + published.FIGURES))
 
 

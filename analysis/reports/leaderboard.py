@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..figures.leaderboard import plot_board, plot_tasks
 from ..statistics.clarity import BETTER, RULE, WORSE, blocking_a_lead
-from ..statistics.leaderboard import BASELINE, YARDSTICK, reversals
+from ..statistics.leaderboard import BASELINE, CAVS, RAMP_WAIT, ROADSIDE, YARDSTICK, reversals
 from ..statistics.paired import WAITING
 from .cautions import fuel_note
 from .pages import Page
@@ -22,6 +22,7 @@ def board_verdict(board: pd.DataFrame, own: list[str]) -> list[str]:
     elif len(ranked) > 1:
         lines[0] += _lead(first, ranked.iloc[1:])
     lines.append(_against_the_baseline(ranked))
+    lines += _class_leaders(ranked)
     for row in board[board.controller == YARDSTICK].itertuples():
         lines.append(f"A fixed rate at the entry, {YARDSTICK}, saves {_with_interval(row)}.")
     for row in ranked[ranked.controller.isin(own)].itertuples():
@@ -34,34 +35,37 @@ def board_verdict(board: pd.DataFrame, own: list[str]) -> list[str]:
 
 
 def board_table(board: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
-    """The leaderboard as a heading and rows of text."""
-    header = ["Controller", "Rank", "Saving (%)", "95% interval", "Clearly"]
-    header += ["Worst task (%)", "Fuel saved on the road (%)", "Hard brakings", "ms per call"]
-    rows = [
-        [
-            _name(row),
-            "-" if pd.isna(row.rank) else str(row.rank),
-            f"{row.saving_percent:+.1f}",
-            _span(row.ci_low, row.ci_high, "{}") or "-",
-            row.verdict if row.verdict in (BETTER, WORSE) else "-",
-            f"{row.worst_saving_percent:+.1f}",
-            f"{row.fuel_saving_percent:+.1f}",
-            f"{row.hard_brakings:,.0f}",
-            "-" if pd.isna(row.ms_per_call) else f"{row.ms_per_call:.2f}",
-        ]
+    """The leaderboard as a heading and rows of text. A column without any value is left out."""
+    cells = [
+        {
+            "Controller": _name(row),
+            "Rank": _number(row.rank, "d"),
+            "Commands": _class(row),
+            "Saving (%)": f"{row.saving_percent:+.1f}",
+            "95% interval": _span(row.ci_low, row.ci_high, "{}") or "-",
+            "Clearly": row.verdict if row.verdict in (BETTER, WORSE) else "-",
+            "Worst task (%)": f"{row.worst_saving_percent:+.1f}",
+            "Longest ramp wait (s)": _number(getattr(row, RAMP_WAIT), ",.0f"),
+            "Fuel saved on the road (%)": _number(row.fuel_saving_percent, "+.1f"),
+            "Hard brakings": _number(row.hard_brakings, ",.0f"),
+            "ms per call": _number(row.ms_per_call, ".2f"),
+        }
         for row in board.itertuples()
     ]
-    return header, rows
+    header = [name for name in cells[0] if any(row[name] != "-" for row in cells)]
+    return header, [[row[name] for name in header] for row in cells]
 
 
 def board_fuel_note(board: pd.DataFrame) -> str:
-    """What the fuel saved leaves out, with the size of that where an entry's runs have it."""
+    """What the fuel saved leaves out, and how much. Empty if no fuel was measured."""
+    if board.fuel_saving_percent.isna().all():
+        return ""
     return fuel_note(board.set_index("controller")[WAITING])
 
 
 def confirmation_verdict(board: pd.DataFrame, seeds: str) -> list[str]:
     """The `board_verdict` of a confirmation, with each entry's saving."""
-    lead, against = board_verdict(board, [])
+    lead, against, *_ = board_verdict(board, [])
     others = board[board.controller != BASELINE].iloc[int(board.controller[0] != BASELINE) :]
     savings = [f"{row.controller} saves {_with_interval(row)}." for row in others.itertuples()]
     return [f"On seeds {seeds}, which no entry had met: {lead}", *savings, against]
@@ -85,11 +89,25 @@ def describe_board(page: Page, board: pd.DataFrame) -> None:
     caption = (
         f"Savings are shares of the total time of {BASELINE}, paired by seed, and averaged over "
         "the tasks and populations. An informed controller is told the demand and the incident. "
-        f'{YARDSTICK} is a yardstick, and is not ranked. Hard brakings are per run. "Clearly" is '
-        f"against {BASELINE}, with all entries as its family. {RULE} {board_fuel_note(board)}"
+        f'{YARDSTICK} is a yardstick, and is not ranked. "Clearly" is against {BASELINE}, with all '
+        f"entries as its family. {RULE} {board_fuel_note(board)}"
     )
+    if board.hard_brakings.notna().any():
+        caption += " Hard brakings are per run."
+    if _has_classes(board):
+        caption += ' "Commands" gives what an entry used, and its rank among those that used that.'
+    if board[RAMP_WAIT].notna().any():
+        caption += " The longest ramp wait is that of one vehicle, in any task and seed."
     page.table("leaderboard", *board_table(board), caption)
     page.figure("leaderboard", plot_board(board), "The mean saving, with its 95% interval.")
+
+
+def describe_roads(page: Page, description: str, roads: dict[str, str]) -> None:
+    """Add what happens in each task, from a line on the suite and one on each road."""
+    if description or any(roads.values()):
+        page.add("heading", "The tasks")
+        rows = [[name, text] for name, text in roads.items()]
+        page.table("roads", ["Task", "What happens"], rows, description)
 
 
 def describe_tasks(
@@ -144,6 +162,30 @@ def _against_the_baseline(ranked: pd.DataFrame) -> str:
     if better:
         return f"Entry by entry, with Holm's correction, clearly better than {BASELINE}: {better}."
     return f"Entry by entry, with Holm's correction, no saving against {BASELINE} is clear."
+
+
+def _has_classes(board: pd.DataFrame) -> bool:
+    return bool(board.means.ne("").any())
+
+
+def _class_leaders(ranked: pd.DataFrame) -> list[str]:
+    if ranked.means[ranked.means != ""].nunique() < 2:
+        return []
+    lines = []
+    for means, words in ((ROADSIDE, "roadside devices"), (CAVS, "CAVs")):
+        for row in ranked[ranked.means == means].head(1).itertuples():
+            lines.append(f"With {words} only, {row.controller} saves most: {_with_interval(row)}.")
+    return lines
+
+
+def _class(row: Any) -> str:
+    if pd.isna(row.class_rank):
+        return str(row.means or "-")
+    return f"{row.means} ({row.class_rank})"
+
+
+def _number(value: Any, pattern: str) -> str:
+    return "-" if pd.isna(value) else format(value, pattern)
 
 
 def _name(row: Any) -> str:

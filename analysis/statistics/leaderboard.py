@@ -10,6 +10,10 @@ from .paired import WAITING, Estimate, estimate
 
 BASELINE, YARDSTICK = "none", "ideal-gate"
 CELL = ["task", "population"]
+RAMP_WAIT = "ramp_wait_longest_s"
+USES = ("uses_roadside", "uses_cavs")
+"""Of a run: whether its controller commanded roadside devices, and CAVs."""
+ROADSIDE, CAVS, BOTH = "roadside", "CAVs", "both"
 
 
 def savings(runs: pd.DataFrame, metric: str = HEADLINE) -> pd.DataFrame:
@@ -56,11 +60,16 @@ def leaderboard(runs: pd.DataFrame) -> pd.DataFrame:
     independent. `lead` is the saving less that of the best other controller, paired likewise.
     The family of the verdicts is every entry against `none`. `p_against_leader` is the two-sided
     p-value of an entry's difference from the first.
+
+    An entry's `means` are what it commanded in any of its runs: `ROADSIDE`, `CAVS` or `BOTH`.
+    `class_rank` is its rank among those with the same means. One with both has only its `rank`.
     """
     by_seed, tasks = savings(runs).groupby("seed").mean(), task_table(runs)
     ranked = (
         by_seed.mean().drop(YARDSTICK, errors="ignore").sort_values(ascending=False, kind="stable")
     )
+    # Classes are for all entries or for none, and the runs of bench-1 do not say what they used.
+    has_classes = runs[runs.acts].reindex(columns=list(USES)).notna().all(axis=None)
     rows = []
     for label in [*ranked.index, *([YARDSTICK] if YARDSTICK in by_seed else [])]:
         own, used = tasks[tasks.controller == label], runs[(runs.controller == label) & runs.acts]
@@ -84,11 +93,16 @@ def leaderboard(runs: pd.DataFrame) -> pd.DataFrame:
                 "ms_per_call": 1000 * used.controller_time_s.median(),
                 "informed": bool(used.informed.any()),
                 WAITING: _mean_wait_veh_h(runs[runs.controller == label]),
+                RAMP_WAIT: _longest_wait_s(runs[runs.controller == label]),
+                "means": _means(used) if has_classes else "",
                 "p_against_leader": estimate(by_seed[ranked.index[0]] - by_seed[label]).p_value,
                 "p_value": found.p_value,
             }
         )
-    return _with_verdicts(pd.DataFrame(rows).astype({"rank": "Int64"}))
+    board = pd.DataFrame(rows).astype({"rank": "Int64", RAMP_WAIT: float})
+    classed = board[board.means.isin([ROADSIDE, CAVS])].groupby("means").saving_percent
+    board["class_rank"] = classed.rank(method="min", ascending=False).astype("Int64")
+    return _with_verdicts(board)
 
 
 def reversals(runs: pd.DataFrame) -> list[str]:
@@ -123,9 +137,24 @@ def _saving(by_seed: pd.Series, runs: pd.DataFrame) -> Estimate:
     return Estimate(0.0, 0.0, 0.0, float("nan"), 0.0)
 
 
+def _means(runs: pd.DataFrame) -> str:
+    """Empty if it commanded nothing."""
+    roadside, cavs = runs[list(USES)].astype(bool).any()
+    if roadside and cavs:
+        return BOTH
+    if roadside or cavs:
+        return ROADSIDE if roadside else CAVS
+    return ""
+
+
 def _with_verdicts(table: pd.DataFrame) -> pd.DataFrame:
     words = verdicts(table.saving_percent, table.p_value)
     return table.assign(p_holm=holm(table.p_value), verdict=words)
+
+
+def _longest_wait_s(runs: pd.DataFrame) -> float:
+    """NaN if no run has a ramp."""
+    return float(runs.reindex(columns=[RAMP_WAIT])[RAMP_WAIT].astype(float).max())
 
 
 def _mean_wait_veh_h(runs: pd.DataFrame) -> float:

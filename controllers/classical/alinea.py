@@ -5,7 +5,7 @@ Wang, Kosmatopoulos, Papageorgiou and Papamichail (2014), IEEE Transactions on I
 Smaragdis and Papageorgiou (2003), Transportation Research Record 1856, 74-86, for the override.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -55,6 +55,8 @@ class Alinea(BuiltIn):
 
     forms_platoons = False
     needs_actuators = (RAMP_METER,)
+
+    tuning_ranges: ClassVar = {"gain": "20:300:log", "set_point_percent": "8:22"}
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -138,5 +140,7 @@ class PiAlinea(Alinea):
 
         kp: float = 70.0
         """K_P, in veh/h per percent of occupancy."""
+
+    tuning_ranges: ClassVar = Alinea.tuning_ranges | {"kp": "0:300"}
 
     settings: Settings

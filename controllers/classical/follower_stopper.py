@@ -5,6 +5,7 @@ On their ring road a person chose the desired speed. On an open road it comes fr
 
 from collections import deque
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -54,6 +55,8 @@ class FollowerStopper(BuiltIn):
 
     forms_platoons = False
     needs_actuators = (SINGLE_CAVS,)
+
+    tuning_ranges: ClassVar = {"speed_factor": "0.9:1.8", "window_s": "20:300:log"}
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

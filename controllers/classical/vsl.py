@@ -4,7 +4,7 @@ The idea is that of Carlson, Papamichail and Papageorgiou (2011), IEEE Transacti
 1261-1276. Their two nested loops are one integral loop here.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -45,6 +45,8 @@ class Vsl(BuiltIn):
 
     forms_platoons = False
     needs_actuators = (SPEED_SIGN,)
+
+    tuning_ranges: ClassVar = {"gain": "0.005:0.1:log", "set_point_percent": "6:22"}
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

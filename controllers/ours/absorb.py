@@ -10,6 +10,8 @@ where D is its distance from the head, and arrives just after the jam has gone. 
 gently, so that the dense traffic behind it does not jam in turn.
 """
 
+from typing import ClassVar
+
 import numpy as np
 from pydantic import Field
 
@@ -44,6 +46,8 @@ class Absorb(BuiltIn):
         """A cell is jammed below this speed."""
 
     forms_platoons = "on-demand"
+
+    tuning_ranges: ClassVar = {"planned_speed_share": "0.45:0.7", "margin_s": "0:40"}
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

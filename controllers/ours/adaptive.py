@@ -1,6 +1,7 @@
 """Our controller. It is told neither the bottleneck nor the demand, and uses what the road has."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 from ...networks.scenario.schema import Scenario
 from ..baselines import BuiltIn
@@ -19,6 +20,16 @@ class Adaptive(BuiltIn):
     """
 
     Settings = AdaptiveSettings  # type: ignore[assignment]
+
+    tuning_ranges: ClassVar = {
+        "margin": "0:0.15",
+        "slack_s": "0:400",
+        "absorb": "0.1:1",
+        "min_speed_km_h": "30:80",
+        "jam_share": "0.3:0.55",
+        "recovery_s": "15:90:log",
+        "climb_per_min": "0.002:0.03:log",
+    }
 
     def __init__(self, settings: AdaptiveSettings) -> None:
         self.settings = settings

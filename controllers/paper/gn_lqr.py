@@ -1,6 +1,6 @@
 """Gauss-Newton LQR, without and with a penalty on speed changes (Algorithms 1 and 2)."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -64,6 +64,12 @@ class GnLqr(BuiltIn):
         "The paper's law asks for this in light traffic too, where it stops a platoon in the last "
         "cell to fill that cell. The setting min_speed_km_h=60 bounds its commands."
     )
+
+    tuning_ranges: ClassVar = {
+        "horizon": "2:30",
+        "state_weight": "1:1000:log",
+        "equilibrium_density_veh_km": "40:90",
+    }
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -131,6 +137,8 @@ class GnLqrp(GnLqr):
 
         change_weight: float = Field(30.0, ge=0)
         """R', per change of speed."""
+
+    tuning_ranges: ClassVar = GnLqr.tuning_ranges | {"change_weight": "1:300:log"}
 
     settings: Settings
 

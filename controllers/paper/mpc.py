@@ -5,7 +5,7 @@ stall. The search is direct instead: blocks of steps, from the whole horizon dow
 steps, are set to each of a few speeds, and then nudged by ever smaller amounts.
 """
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -155,6 +155,12 @@ class Mpc(BuiltIn):
         """beta 3, per veh/km between the bottleneck's density and critical."""
 
     informed = True
+
+    tuning_ranges: ClassVar = {
+        "horizon": "5:40",
+        "min_speed_km_h": "20:90",
+        "density_weight": "0.01:10:log",
+    }
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -1,6 +1,6 @@
 """The PI controller that the paper compares with (its appendix B)."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -40,6 +40,11 @@ class Pi(BuiltIn):
         """v[k-1]. The two are alike in the paper's model; in dense traffic they are not."""
 
     informed = True
+
+    tuning_ranges: ClassVar = {
+        "kp": "-10.0:10.0",
+        "ki": "-10.0:10.0",
+    }  # the bounds of the paper's fit
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -12,6 +12,9 @@ def bench(
     controllers: Annotated[
         list[str] | None, Option("--controller", "-c", help=options.CONTROLLER_HELP)
     ] = None,
+    suite: Annotated[
+        str, Option(help="bench-1, bench-2, or your own folder of scenario files.")
+    ] = "bench-1",
     tasks: Annotated[
         str | None, Option(metavar="A,B", help="Roads, populations, or as in sign-paper.")
     ] = None,
@@ -21,7 +24,7 @@ def bench(
     scheduler: Scheduler = None,
     out: Out = None,
 ) -> None:
-    """Score controllers on the standard tasks, or without any, print the published board."""
+    """Score controllers on a suite of tasks, or without any, print the published board."""
     import pandas as pd
 
     from ...analysis.reports.leaderboard import board_table
@@ -29,6 +32,7 @@ def bench(
 
     board = bench(
         controllers,
+        suite=suite,
         tasks=tasks,
         seeds=seeds,
         fresh=fresh,

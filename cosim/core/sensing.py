@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,13 @@ from ...networks.shared.arrays import Floats, Ints
 
 _OF_CELLS = ("speed_km_h", "occupancy_percent", "lane_speed_km_h", "lane_occupancy_percent")
 _OF_PLACES = ("ramp_queue_veh", "ramp_flow_veh_h", "ramp_demand_veh_h", "sign_speed_km_h")
+
+
+class Estimator(Protocol):
+    """Fills in what the sensors leave open."""
+
+    def update(self, reading: Observation) -> Observation:
+        """Call once for each control step."""
 
 
 class Relay:
@@ -122,7 +129,7 @@ class Sensing:
         return fields
 
 
-def _estimator(scenario: Scenario) -> Any:
+def _estimator(scenario: Scenario) -> Estimator:
     if scenario.sensors.source == "detectors":
         return DetectorEstimator(scenario)
     # These load the compiled model, which a run without them need not wait for.

@@ -33,32 +33,6 @@ from ..studies.study import TIMEOUT_S, Study, run_study
 _MARKER = "tuning.json"
 # Trials are proposed in batches of a fixed size, so that the search does not depend on --jobs.
 _BATCH_TRIALS = 2
-_LQR_RANGES = {
-    "horizon": "2:30",
-    "state_weight": "1:1000:log",
-    "equilibrium_density_veh_km": "40:90",
-}
-_ALINEA_RANGES = {"gain": "20:300:log", "set_point_percent": "8:22"}
-SPACES: dict[str, dict[str, str]] = {
-    "gn-lqr": _LQR_RANGES,
-    "gn-lqrp": _LQR_RANGES | {"change_weight": "1:300:log"},
-    "pi": {"kp": "-10.0:10.0", "ki": "-10.0:10.0"},  # the bounds of the paper's fit
-    "mpc": {"horizon": "5:40", "min_speed_km_h": "20:90", "density_weight": "0.01:10:log"},
-    "adaptive": {
-        "margin": "0:0.15",
-        "slack_s": "0:400",
-        "absorb": "0.1:1",
-        "min_speed_km_h": "30:80",
-        "jam_share": "0.3:0.55",
-        "recovery_s": "15:90:log",
-        "climb_per_min": "0.002:0.03:log",
-    },
-    "absorb": {"planned_speed_share": "0.45:0.7", "margin_s": "0:40"},
-    "alinea": _ALINEA_RANGES,
-    "pi-alinea": _ALINEA_RANGES | {"kp": "0:300"},
-    "vsl": {"gain": "0.005:0.1:log", "set_point_percent": "6:22"},
-    "follower-stopper": {"speed_factor": "0.9:1.8", "window_s": "20:300:log"},
-}
 
 
 def tune(
@@ -84,7 +58,7 @@ def tune(
     seeds change nothing they are 101 and 1: on a macroscopic backend, with no demand noise, perfect
     sensors and full compliance. The same call resumes.
     """
-    optuna = _import_optuna()
+    optuna = import_optuna()
     loaded, recipe = load_scenario(scenario, settings), find_recipe(controller)
     alike = seeds_are_alike(loaded, backend)
     if seeds is None:
@@ -175,7 +149,8 @@ def _score(store: RunStore, jobs: list[Job], metric: str) -> tuple[float, str]:
     return float(values.mean(skipna=False)), ""
 
 
-def _import_optuna() -> Any:
+def import_optuna() -> Any:
+    """Optuna, which is an extra. Raises `InputError` if it is missing."""
     try:
         import optuna
     except ImportError:
@@ -192,18 +167,18 @@ def shortened(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _default_space(recipe: Recipe) -> dict[str, str]:
-    """The built-in ranges of the settings that are not given."""
+    """The controller's `tuning_ranges`, for the settings that are not given."""
     if isinstance(recipe, TeamRecipe):
         spaces = enumerate(map(_default_space, recipe.source), 1)
         return {f"{number}.{key}": text for number, own in spaces for key, text in own.items()}
-    default = SPACES.get(recipe.source, {}) if isinstance(recipe.source, str) else {}
+    default: dict[str, str] = getattr(recipe.target(), "tuning_ranges", {})
     return {key: text for key, text in default.items() if key not in recipe.settings}
 
 
 def search_space(recipe: Recipe, more: Mapping[str, str]) -> dict[str, Any]:
     """A built-in controller's default ranges and `more`, for Optuna. There may be none."""
     space = _default_space(recipe) | dict(more)
-    return _distributions(_import_optuna(), recipe, space) if space else {}
+    return _distributions(import_optuna(), recipe, space) if space else {}
 
 
 def _distributions(optuna: Any, recipe: Recipe, space: Mapping[str, str] | None) -> dict[str, Any]:

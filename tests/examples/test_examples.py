@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 
 from roadblock.cosim import compare, run
-from roadblock.cosim.workflows.benchmark.published import FOLDER, Published
+from roadblock.cosim.workflows.benchmark.published import Published
+from roadblock.cosim.workflows.benchmark.suite import load_suite
 from roadblock.networks.sumo.binaries import sumo_version
 from support import ROOT
 
-BOARD = Published.read(FOLDER)
+BOARD = Published.of(load_suite("bench-1"))
 
 
 def printed_by(script):

@@ -13,6 +13,7 @@ from ....analysis.reports.leaderboard import (
     confirmation_verdict,
     describe_board,
     describe_confirmation,
+    describe_roads,
     describe_tasks,
 )
 from ....analysis.reports.pages import Page, clear_outputs
@@ -21,7 +22,7 @@ from ....analysis.statistics.leaderboard import BASELINE, YARDSTICK, leaderboard
 from ....networks.shared.errors import InputError
 from ...core.errors import RunError
 from ...plugins.recipes import Recipe
-from ...storage.folders import RESULTS
+from ...storage.folders import RESULTS, slug
 from ...storage.provenance import versions
 from ...storage.runfolder import json_text
 from ...studies.executors import Executor
@@ -33,20 +34,21 @@ from ...studies.studyfile import controller_options, seed_ranges
 from . import published
 from .published import Published
 from .scoring import STALE, Scoring
-from .suite import SUITE, Task, choose_tasks
+from .suite import DEFAULT_SUITE, Task, load_suite
 
 _MARKER = "bench.json"
 _CONFIRMATION = "confirmation.csv"
 _MOST_FAILURES = 20
 _OWN = {
     "figures": ("leaderboard", "tasks"),
-    "tables": ("leaderboard", "populations", "confirmation"),
+    "tables": ("leaderboard", "roads", "populations", "confirmation"),
 }
 
 
 def bench(
     controllers: Controllers | None = None,
     *,
+    suite: str | Path = DEFAULT_SUITE,
     tasks: str | Iterable[str] | None = None,
     seeds: Seeds | None = None,
     fresh: bool = False,
@@ -55,23 +57,42 @@ def bench(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Score controllers on the standard tasks, and return the table of leaderboard.csv.
+    """Score controllers on a suite of tasks, and return the table of leaderboard.csv.
 
-    Only `controllers` are simulated, on the `tasks` and `seeds` (by default all, and the published
-    ones). They are paired with the published runs of the others, but not with stale ones, which
-    other code made. If a sample of those does not repeat here, or with `fresh`, all are simulated.
-    Without `controllers`, the published board is given as it is. A controller with a failed run is
-    not ranked. `out`, `jobs`, `scheduler` and `progress` are as for `compare`.
+    An entry's score is the share of the total time spent (TTS) without control that it saves,
+    averaged over the tasks. Only `controllers` are simulated. They are paired with the suite's
+    published runs, but not with stale ones, which other code made. If a sample of those does not
+    repeat here, all are simulated. A controller with a failed run is not ranked.
 
-    The table's `attrs` hold "folder", "verdict", "notes", "warnings" and "failures", and
-    "confirmation" with the verdict on fresh seeds, if one is published. The same call resumes.
+        board = bench(["mine.py:Mine"], suite="bench-2", tasks="merge", seeds="101-103")
+        print(*board.attrs["verdict"])
+
+    Args:
+        controllers: As for `compare`. Without any, the published board is given as it is.
+        suite: "bench-1", "bench-2", or your own folder of scenario files, or its suite.toml.
+        tasks: Names of roads, of populations, or of both, as in "merge-freeway-idm". Unset: all.
+        seeds: As in "1-8". Unset: the published ones.
+        fresh: True simulates the published entries too.
+        out: The folder to write. The same call resumes in it. Unset: results/ and the suite's name.
+        jobs: The number of runs at once. Unset: one for each core.
+        scheduler: The address of a Dask scheduler that is to do the runs.
+        progress: True prints how far it is.
+
+    Returns:
+        A row for each entry. Its `attrs` hold "folder", "verdict", "notes", "warnings" and
+        "failures", and "confirmation" with the verdict on fresh seeds, if one is published.
     """
-    shipped = Published.read(published.FOLDER)
-    own, chosen = _own(controllers, shipped), choose_tasks(tasks)
+    loaded = load_suite(suite)
+    shipped = Published.of(loaded)
+    own, chosen = _own(controllers, shipped), loaded.choose(tasks)
+    if not own and shipped.runs.empty:
+        raise InputError(f"{loaded.name} has no published board. Name controllers, as in -c vsl.")
     numbers = parse_seeds(shipped.board.seeds if seeds is None else seeds)
     scoring = Scoring(own, chosen, numbers, shipped)
-    folder = RESULTS / SUITE if out is None else Path(out)
+    folder = RESULTS / slug(loaded.name) if out is None else Path(out)
     words = ["roadblock", "bench", *controller_options(own), "--seeds", seed_ranges(numbers)]
+    if suite != DEFAULT_SUITE:
+        words += ["--suite", str(suite)]
     if tasks is not None:
         words += ["--tasks", ",".join(task.name for task in chosen)]
     command = shlex.join([*words, *(["--fresh"] if fresh else []), "--out", str(folder)])
@@ -95,14 +116,14 @@ def bench(
         (folder / _CONFIRMATION).unlink(missing_ok=True)
         if confirmed is not None:
             write_csv(confirmed, folder / _CONFIRMATION)
-        record = {"suite": SUITE, "tasks": [task.name for task in chosen], "seeds": numbers}
+        record = {"suite": loaded.name, "tasks": [task.name for task in chosen], "seeds": numbers}
         record |= {"verdict": verdict, "warnings": warnings, "failures": scoring.failures}
         record["notes"] = notes
         write_whole(
             folder / _MARKER, json_text(record | {"command": command, "versions": versions()})
         )
         clear_outputs(folder, _OWN)
-        page = Page(f"Roadblock's benchmark {SUITE}", folder)
+        page = Page(f"The benchmark {loaded.name}", folder)
         page.add("lead", verdict[0])
         page.items(verdict[1:])
         for warning in [*notes, *warnings]:
@@ -110,12 +131,15 @@ def bench(
         describe_board(page, board)
         if confirmed is not None:
             describe_confirmation(page, confirmed, confirmed.attrs["seeds"])
+        describe_roads(page, loaded.file.description, _descriptions(chosen))
         describe_tasks(page, board, by_task, runs)
         _describe_runs(page, scoring, shipped, own, set(board.controller))
         describe_origin(page, command, versions())
         page.write()
     board.attrs = {"folder": folder, "verdict": verdict, "warnings": warnings}
-    board.attrs |= {"failures": scoring.failures, "notes": [*notes, board_fuel_note(board)]}
+    board.attrs |= {"failures": scoring.failures, "notes": notes}
+    if fuel := board_fuel_note(board):
+        board.attrs["notes"] = [*notes, fuel]
     if confirmed is not None:
         board.attrs["confirmation"] = confirmation_verdict(confirmed, confirmed.attrs["seeds"])
     return board
@@ -127,8 +151,19 @@ def _board(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _notes(shipped: Published, board: pd.DataFrame) -> list[str]:
-    notes = shipped.board.notes
-    return [f"{label}: {notes[label]}" for label in board.controller if label in notes]
+    notes, plan = shipped.board.notes, shipped.board.confirmation
+    lines = [f"{label}: {notes[label]}" for label in board.controller if label in notes]
+    for label in board.controller[board.stale]:
+        if plan and label in plan.entries:
+            lines.append(
+                f"{label}: It has changed since this score. The confirmation on seeds "
+                f"{plan.seeds} is that of the present controller."
+            )
+    return lines
+
+
+def _descriptions(tasks: list[Task]) -> dict[str, str]:
+    return {task.task: task.scenario.description for task in tasks}
 
 
 def _confirmation(shipped: Published, tasks: list[Task]) -> tuple[pd.DataFrame | None, list[str]]:

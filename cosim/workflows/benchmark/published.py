@@ -1,5 +1,6 @@
 """The results that ship with Roadblock, with which a newcomer's runs are paired."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Self
@@ -8,16 +9,17 @@ import pandas as pd
 from pydantic import model_validator
 
 from ....analysis.measures.metrics import HEADLINE
-from ....analysis.statistics.leaderboard import BASELINE, YARDSTICK
+from ....analysis.statistics.leaderboard import BASELINE, RAMP_WAIT, USES, YARDSTICK
 from ....analysis.statistics.paired import WAITING
 from ....networks.files.text import read_toml
-from ....networks.scenario.loading import BUILT_IN, check_format, validate
+from ....networks.scenario.loading import check_format, validate
 from ....networks.scenario.sections import Section
+from ...plugins.recipes import find_recipe
 from ...studies.planning import TUNING_SEEDS, parse_seeds
-from .suite import SUITE
+from .suite import Suite
 
-FOLDER = BUILT_IN / SUITE / "published"
 BOARD, RUNS, CONFIRMATION = "board.toml", "runs.csv", "confirmation.csv"
+ABLATION, TRIALS = "ablation.csv", "trials.csv"
 KEY = ["task", "population", "controller", "seed"]
 Key = tuple[str, str, str, int]
 """A task, a population, an entry's label and a seed."""
@@ -26,8 +28,9 @@ FIGURES = [
     *("collisions", "teleports", "informed", "drained"),
 ]
 STAMPS = ["controller_stamp", "scenario_stamp"]
-COLUMNS = [*FIGURES, WAITING, *STAMPS]
-"""Rows that were published before the time at the entry was kept have NaN for it."""
+LATER_FIGURES = [WAITING, RAMP_WAIT, *USES]
+"""Rows that were published before these were kept have NaN for them."""
+COLUMNS = [*FIGURES, *LATER_FIGURES, *STAMPS]
 DECIMALS = 6
 
 
@@ -41,6 +44,18 @@ class Confirmation(Section):
     """Labels of the board. Several that are joined by + are a combined controller."""
 
 
+class Ablation(Section):
+    """Variants of an entry that each lack one of its rules. They run on tuning seeds."""
+
+    format_version: Literal[1] = 1
+    """Of ablation.csv, which has the columns of runs.csv."""
+    seeds: str
+    entry: str
+    """A label of the board."""
+    variants: dict[str, str]
+    """By a variant's name: the settings that it changes."""
+
+
 class Board(Section):
     """The keys of board.toml."""
 
@@ -52,6 +67,7 @@ class Board(Section):
     notes: dict[str, str] = {}  # noqa: RUF012
     """What a reader must know about an entry's score, by its label."""
     confirmation: Confirmation | None = None
+    ablation: Ablation | None = None
     gates_veh_h: dict[str, float] = {}  # noqa: RUF012
     """The yardstick's rate on each task where a gate saves time."""
     scenario_keys: dict[str, str] = {}  # noqa: RUF012
@@ -96,26 +112,56 @@ class Published:
         board = validate(Board, data, str(folder / BOARD))
         return cls(board, read_runs(folder / RUNS), folder / RUNS)
 
+    @classmethod
+    def empty(cls, seeds: str) -> "Published":
+        """A board that has only `none`, and no runs."""
+        board = Board(sumo_version="", seeds=seeds, controllers={BASELINE: BASELINE})
+        return cls(board, read_runs(None), Path(RUNS))
+
+    @classmethod
+    def of(cls, suite: Suite) -> "Published":
+        """A suite's board, which is empty if it has published none."""
+        if (suite.published_folder / BOARD).exists():
+            return cls.read(suite.published_folder)
+        return cls.empty(suite.file.seeds)
+
+    def ablation(self) -> "Published | None":
+        """The ablation as a board of its own, which has `none` and the whole entry too."""
+        plan = self.board.ablation
+        if plan is None:
+            return None
+        whole = find_recipe(self.board.text_of(plan.entry))
+        entries = {BASELINE: BASELINE, plan.entry: str(whole.text)}
+        for name, text in plan.variants.items():
+            settings = whole.settings | find_recipe(f"{whole.source}:{text}").settings
+            pairs = (f"{key}={json.dumps(value)}" for key, value in settings.items())
+            entries[name] = f"{whole.source}:{','.join(pairs)}"
+        return self._part(ABLATION, plan.seeds, entries)
+
     def confirmation(self) -> "Published | None":
         """The confirmation as a board of its own, which has `none` and no yardstick."""
         plan = self.board.confirmation
         if plan is None:
             return None
         entries = {label: self.board.text_of(label) for label in [BASELINE, *plan.entries]}
-        board = self.board.model_copy(update={"seeds": plan.seeds, "controllers": entries})
-        path = self.path.with_name(CONFIRMATION)
+        return self._part(CONFIRMATION, plan.seeds, entries)
+
+    def _part(self, file: str, seeds: str, entries: dict[str, str]) -> "Published":
+        board = self.board.model_copy(update={"seeds": seeds, "controllers": entries})
+        path = self.path.with_name(file)
         return Published(board, read_runs(path), path)
 
     @property
     def labels(self) -> list[str]:
-        """The entries. Only the main board has the yardstick."""
-        return [*self.board.controllers, *([YARDSTICK] if self.path.name == RUNS else [])]
+        """The entries. Only a main board with gates has the yardstick."""
+        has_gates = self.path.name == RUNS and self.board.gates_veh_h
+        return [*self.board.controllers, *([YARDSTICK] if has_gates else [])]
 
 
-def read_runs(path: Path) -> pd.DataFrame:
+def read_runs(path: Path | None) -> pd.DataFrame:
     """A table of published runs, indexed by `KEY`. It is empty if the file is missing."""
     runs = pd.DataFrame(columns=KEY)
-    if path.exists():
+    if path and path.exists():
         runs = pd.read_csv(path, dtype=dict.fromkeys(STAMPS, str))
     runs = runs.set_index(KEY).reindex(columns=COLUMNS).round(DECIMALS)
     return runs.astype(dict.fromkeys(STAMPS, object))

@@ -11,6 +11,7 @@ from filelock import FileLock
 
 from ....analysis.reports.tables import write_whole
 from ....analysis.statistics.leaderboard import BASELINE
+from ....networks.shared.errors import InputError
 from ...core.errors import RunError
 from ...core.progress import say
 from ...storage.provenance import digest
@@ -46,6 +47,8 @@ class Publisher:
     tasks: list[Task]
     store: RunStore
     executor: Executor
+    score_once: bool = False
+    """True: refuse new runs of a changed entry on seeds on which it has been scored."""
 
     def simulate(self, labels: Collection[str]) -> None:
         """Replace these entries' rows. Each entry is written when all of its runs have finished.
@@ -53,6 +56,8 @@ class Publisher:
         New rows are paired with those of `none`, so one of these must repeat, unless all are new.
         """
         scoring = self._scoring()
+        if self.score_once:
+            self._refuse_a_second_score(scoring, labels)
         of_baseline = [key for key in scoring.acting if key[2] == BASELINE]
         if BASELINE not in labels:
             problem = "some are missing"
@@ -90,6 +95,16 @@ class Publisher:
             else:
                 self._restamp({key: scoring.stamps(key) for key in keys})
         return refused
+
+    def _refuse_a_second_score(self, scoring: Scoring, labels: Collection[str]) -> None:
+        for key in scoring.stale():
+            changed = self.table.runs.at[key, STAMPS[0]] != scoring.stamps(key)[0]
+            if changed and key[2] in labels:
+                raise InputError(
+                    f"{key[2]} has changed since it was scored on seed {key[3]}. If its results "
+                    f"have not, use the stage stamps. Otherwise name it in {BOARD}'s "
+                    "[confirmation], with seeds that it has not met."
+                )
 
     def _scoring(self) -> Scoring:
         return Scoring([], self.tasks, parse_seeds(self.table.board.seeds), self.table)

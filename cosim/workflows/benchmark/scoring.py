@@ -9,19 +9,20 @@ import pandas as pd
 
 from ....analysis.measures.metrics import HEADLINE
 from ....analysis.reports.cautions import RunWarnings
-from ....analysis.statistics.leaderboard import BASELINE, YARDSTICK
-from ....analysis.statistics.paired import WAITING
+from ....analysis.statistics.leaderboard import BASELINE, USES, YARDSTICK
 from ....controllers.team import forming_of, needs_of
+from ....networks.scenario.actuators import DEVICE_KINDS
 from ....networks.scenario.schema import Scenario
 from ...core.progress import say
 from ...plugins.recipes import Recipe, find_recipe
 from ...storage.provenance import versions
+from ...storage.runfolder import Run
 from ...studies.executors import Executor
 from ...studies.folder import RUNS, RunStore
 from ...studies.jobs import Job
 from ...studies.planning import Planner
 from ...studies.studyfile import seed_ranges
-from .published import DECIMALS, FIGURES, KEY, STAMPS, Key, Published
+from .published import DECIMALS, FIGURES, KEY, LATER_FIGURES, STAMPS, Key, Published
 from .sampling import covering_sample
 from .stamps import controller_stamp, scenario_stamp
 from .suite import Task, what_runs, yardstick
@@ -147,7 +148,7 @@ class Scoring:
         store.raise_failures()
         for key in sample:
             here, there = store.open(self._job(key)).summary, self._published.runs.loc[key]
-            for name in _REPEATABLE:
+            for name in (name for name in _REPEATABLE if pd.notna(there[name])):
                 if not math.isclose(here[name], there[name], rel_tol=0, abs_tol=10**-DECIMALS):
                     return (
                         f"{key[2]} on {key[0]}-{key[1]}, seed {key[3]}, has {name} = "
@@ -214,7 +215,7 @@ class Scoring:
         return pd.DataFrame(table)
 
     def _published_rows(self, keys: list[Key]) -> dict[Key, dict[str, Any]]:
-        figures = self._published.runs[[*FIGURES, WAITING]].to_dict("index")
+        figures = self._published.runs[[*FIGURES, *LATER_FIGURES]].to_dict("index")
         return {k: figures[k] | {"acts": True, "source": "published", "error": ""} for k in keys}
 
     def _row(self, key: Key, store: RunStore) -> dict[str, Any]:
@@ -222,13 +223,22 @@ class Scoring:
         if error := store.errors.get(job.name):
             self.failures.append(f"{key[2]} on {task}, seed {key[3]}: {error}")
             return {"acts": True, "source": "failed", "error": error}
-        summary = store.open(job).summary
+        run = store.open(job)
+        summary: dict[str, Any] = {"informed": False} | run.summary
         self.warnings.append(RunWarnings(key[2], key[3], summary["warnings"], task))
         drained = summary["vehicles_on_road"] + summary["vehicles_waiting"] == 0
-        figures = {name: (summary | {"drained": drained})[name] for name in [*FIGURES, WAITING]}
+        summary |= {"drained": drained} | dict(zip(USES, _commanded(run), strict=True))
+        figures = {name: summary.get(name) for name in [*FIGURES, *LATER_FIGURES]}
         # As in the published table, so that equal runs tie.
         figures |= {n: np.round(x, DECIMALS) for n, x in figures.items() if isinstance(x, float)}
         return figures | {"acts": True, "source": f"{RUNS}/{job.name}", "error": ""}
+
+
+def _commanded(run: Run) -> tuple[bool, bool]:
+    """Whether a run's controller gave commands to roadside devices, and to CAVs."""
+    kinds = set(run.actuators().dropna(subset="commanded").kind)
+    steered = bool(run.platoons().commanded_km_h.notna().any())
+    return bool(kinds & set(DEVICE_KINDS)), steered or bool(kinds - set(DEVICE_KINDS))
 
 
 def _listed(labels: Iterable[str]) -> str:

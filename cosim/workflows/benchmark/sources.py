@@ -69,7 +69,8 @@ def _fields(node: ast.AST) -> Iterator[tuple[str, object]]:
 
 def _does_nothing(node: object) -> bool:
     is_text = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    return is_text or isinstance(node, ast.Pass)
+    is_range = isinstance(node, ast.AnnAssign) and getattr(node.target, "id", "") == "tuning_ranges"
+    return is_text or is_range or isinstance(node, ast.Pass)
 
 
 def _statements(path: Path) -> list[ast.stmt]:

@@ -1,4 +1,4 @@
-"""The benchmark's tasks follow their rule and never change, and its published runs are whole."""
+"""The tasks of bench-1 follow their rule and never change, and its published runs are whole."""
 
 import hashlib
 
@@ -6,20 +6,20 @@ import pandas as pd
 import pytest
 
 from roadblock.analysis.statistics.leaderboard import leaderboard, savings
-from roadblock.controllers import controller_names
 from roadblock.cosim.studies.planning import parse_seeds
-from roadblock.cosim.workflows.benchmark.published import FOLDER, KEY, Published
+from roadblock.cosim.workflows.benchmark.published import KEY, Published
 from roadblock.cosim.workflows.benchmark.scoring import Scoring
-from roadblock.cosim.workflows.benchmark.suite import POPULATIONS, choose_tasks
+from roadblock.cosim.workflows.benchmark.suite import load_suite
 from support import ROOT, interval
 
-TASKS = choose_tasks(None)
-SHIPPED = Published.read(FOLDER)
+SUITE = load_suite("bench-1")
+TASKS, SHIPPED = SUITE.tasks, Published.of(SUITE)
+POPULATIONS = ("paper", "field-idm", "field-eidm")
 
 
 def test_the_released_tasks_never_change():
     """Published scores would no longer be comparable. Changed tasks are a new suite."""
-    text = "".join((FOLDER.parent / f"{task.name}.toml").read_text("utf-8") for task in TASKS)
+    text = "".join((SUITE.folder / f"{task.name}.toml").read_text("utf-8") for task in TASKS)
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "dcba52f2f5ee955f"
 
 
@@ -33,9 +33,8 @@ def test_each_peak_is_its_share_of_the_sustained_flow(task):
     assert s.control.blind
 
 
-def test_every_built_in_controller_is_published_on_every_seed_and_task_that_has_its_devices():
+def test_each_entry_is_published_on_every_seed_and_task_that_has_its_devices():
     names = {label: text.split(":")[0] for label, text in SHIPPED.board.controllers.items()}
-    assert set(names.values()) == set(controller_names())
     runs = SHIPPED.runs.reset_index()
     seeds = runs.groupby(["controller", "task", "population"]).seed.agg(tuple)
     assert set(seeds) == {(1, 2, 3, 4, 5)}

@@ -37,11 +37,11 @@ def shorten(patch, folder):
     common = {"duration_s": 130, "drain_s": 600, "control__blind": True, "cavs__share": 0.4}
     roads = {"on-ramp": metered(600, **common), "sign": signed(600, **common)}
     patch.setattr(suite.Task, "scenario", property(lambda t: roads.get(t.task, roads["sign"])))
-    patch.setattr(published, "FOLDER", folder)
+    patch.setattr(suite.Suite, "published_folder", folder)
 
 
 def publish(*words, tasks=QUICK["tasks"]):
-    where = ["--published", str(published.FOLDER), "--out", str(published.FOLDER / "work")]
+    where = ["--out", str(suite.Suite.published_folder / "work")]
     main = runpy.run_path(ROOT / "scripts/bench_publish.py")["main"]
     main([*where, "--tasks", tasks, "--jobs", "1", "--stages", *words])
 
@@ -216,5 +216,6 @@ def test_a_smaller_command_warns_of_the_rows_that_it_drops_and_leaves_no_stale_f
     assert warnings[-1].startswith("This command drops 9 of the 12 rows")
     assert {p.name.split("-")[0].split(".")[0] for p in Path("out/tables").iterdir()} == {
         "leaderboard",
+        "roads",
         "mine",
     }
