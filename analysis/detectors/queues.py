@@ -1,17 +1,20 @@
 """Where a queue ends, and the flow that leaves it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import binary_propagation
 
 from ...networks.shared.arrays import Floats, Ints
 from ..measures.queues import FLOWING_SHARE, STANDING_HEAD_S, is_queued, lasting
-from .stations import Mask, Stations
+from .stations import Mask, Stations, long_spells
 
 _SMOOTHING_S = 150.0
 # A queue's head wanders, and its traffic needs room to pick up speed.
 _WANDERS_M, _RECOVERS_WITHIN_M = 500.0, 2500.0
 _BRIDGE_SHARE = 0.1
+# Stop-and-go waves follow each other within this time, and travel upstream at least this fast.
+_LONGEST_LULL_S, _SLOW_WAVE_M_S = 1800.0, 15 / 3.6
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Bottleneck:
     """Index of the station at which most of that flow was measured."""
     active: Mask
     """By time: whether it has a queue before it and flowing traffic after it."""
+    may_be_wave: bool = False
+    """Stop-and-go waves that pass this place could look the same."""
 
 
 def queued(stations: Stations, free_km_h: float | Floats) -> Mask:
@@ -37,7 +42,7 @@ def queued(stations: Stations, free_km_h: float | Floats) -> Mask:
 
 def find_bottleneck(stations: Stations, free_km_h: float | Floats) -> Bottleneck | None:
     """The place that is longest at the head of a queue; None if none is for 5 minutes on end."""
-    heads, exits = _heads(stations, free_km_h)
+    heads, exits = _heads(stations, free_km_h, lull_s=0)
     near = _near(stations)
     active = _active(stations, heads, near)
     if not active.any():
@@ -47,22 +52,51 @@ def find_bottleneck(stations: Stations, free_km_h: float | Floats) -> Bottleneck
 
 
 def find_bottlenecks(stations: Stations, free_km_h: float | Floats) -> list[Bottleneck]:
-    """Every place that is at the head of a queue for 5 minutes on end; the longest active first."""
+    """The place that is longest at the head of a queue, and the lesser ones; the longest first.
+
+    Each stop-and-go wave inside a queue has a head too, with flowing traffic after it until the
+    next wave comes. So a lesser bottleneck counts only while its traffic leaves for a station that
+    is out of every queue for half an hour, and in spells in which its head stands still.
+    """
     if len(stations.position_m) < 2:
         return []
-    heads, exits = _heads(stations, free_km_h)
-    near, found = _near(stations), []
-    active = _active(stations, heads, near)
-    while active.any():
-        best = int(active.sum(axis=0).argmax())
-        group = _one_head(heads[active[:, best]].sum(axis=0) * near[best], best) & near[best]
-        own = _active(stations, heads, group[:, None])[:, 0]
-        if bottleneck := _measured(stations, heads & group, exits, own):
-            found.append(bottleneck)
+    near = _near(stations)
+    all_heads, all_exits = _heads(stations, free_km_h, lull_s=0)
+    heads, exits = _heads(stations, free_km_h, _LONGEST_LULL_S)
+    standing = _standing(stations, heads, queued(stations, free_km_h))
+    group, active = _longest_active(stations, all_heads, near)
+    found = [_measured(stations, all_heads & group, all_exits, active)]
+    if found[0] and not standing[np.ix_(active, group)].any():
+        found[0] = replace(found[0], may_be_wave=True)
+    while group.any():
         heads[:, group] = False
-        changed = near[group].any(axis=0)
-        active[:, changed] = _active(stations, heads, near[:, changed])
-    return sorted(found, key=lambda bottleneck: -bottleneck.active.sum())
+        group, active = _longest_active(stations, heads, near)
+        active = binary_propagation(standing[:, group].any(axis=1) & active, mask=active)
+        found.append(_measured(stations, heads & group, exits, active))
+    return sorted(filter(None, found), key=lambda bottleneck: -bottleneck.active.sum())
+
+
+def _longest_active(stations: Stations, heads: Mask, near: Mask) -> tuple[Mask, Mask]:
+    """The stations that have a lasting head longest, if any have one, and when they have it."""
+    active = _active(stations, heads, near)
+    best = int(active.sum(axis=0).argmax())
+    group = _one_head(heads[active[:, best]].sum(axis=0) * near[best], best) & near[best]
+    group &= active.any()
+    return group, _active(stations, heads, group[:, None])[:, 0]
+
+
+def _standing(stations: Stations, heads: Mask, in_queue: Mask) -> Mask:
+    """The heads that are no passing wave's.
+
+    Such a head stays at one station for 5 minutes longer than a wave takes from the next, or else
+    that station has no queue within half an hour, so that no wave has come from it.
+    """
+    passing_s = np.diff(stations.along_m) / _SLOW_WAVE_M_S
+    has_waves = stations.smoothed(in_queue.astype(float), 2 * _LONGEST_LULL_S) > 0
+    standing = np.zeros_like(heads)
+    for i, steps in enumerate(np.round((STANDING_HEAD_S + passing_s) / stations.period_s)):
+        standing[:, i] = long_spells(heads[:, i], steps) | (heads[:, i] & ~has_waves[:, i + 1])
+    return standing
 
 
 def _near(stations: Stations) -> Mask:
@@ -109,10 +143,14 @@ def _measured(stations: Stations, heads: Mask, exits: Ints, active: Mask) -> Bot
     )
 
 
-def _heads(stations: Stations, free_km_h: float | Floats) -> tuple[Mask, np.ndarray]:
-    """By time and station: whether a queue ends there, and the station where it flows again."""
+def _heads(stations: Stations, free_km_h: float | Floats, lull_s: float) -> tuple[Mask, Ints]:
+    """By time and station: whether a queue ends there, and the station where it flows again.
+
+    Traffic does not flow at a station that is queued before and after, less than `lull_s` apart.
+    """
     in_queue = queued(stations, free_km_h)
     flowing = stations.smoothed(stations.speed_km_h, _SMOOTHING_S) > FLOWING_SHARE * free_km_h
+    flowing &= ~_lulls(in_queue, round(lull_s / stations.period_s))
     along, count = stations.along_m, len(stations.position_m)
     exits = np.full(in_queue.shape, -1)
     heads = np.zeros_like(in_queue)
@@ -123,6 +161,14 @@ def _heads(stations: Stations, free_km_h: float | Floats) -> tuple[Mask, np.ndar
         within = (along[exits[:, i]] - along[i] <= _RECOVERS_WITHIN_M) | (exits[:, i] == i + 1)
         heads[:, i] = in_queue[:, i] & (exits[:, i] >= 0) & within
     return heads, exits
+
+
+def _lulls(in_queue: Mask, steps: int) -> Mask:
+    """By time and station: the spells of fewer than `steps` between two in a queue."""
+    follows = np.logical_or.accumulate(in_queue)
+    precedes = np.logical_or.accumulate(in_queue[::-1])[::-1]
+    is_long = np.column_stack([long_spells(~own, steps) for own in in_queue.T])
+    return np.asarray(~in_queue & ~is_long & follows & precedes)
 
 
 def _inner(stations: Stations, active: Mask) -> Mask:

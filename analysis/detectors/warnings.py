@@ -74,6 +74,12 @@ def jam_warnings(
         )
     for bottleneck in bottlenecks:
         warnings += _lone_discharge(stations, bottleneck)
+        if bottleneck.may_be_wave:
+            warnings.append(
+                f"The bottleneck at {bottleneck.position_m / 1000:,.2f} km may be only stop-and-go "
+                "waves that pass: its head never stands long, or the road past it is soon queued "
+                "again. Check the speed map, and give the stations further downstream too."
+            )
     if len(stations.position_m) < 2:
         warnings.append(
             "There is one sound station only, and a bottleneck shows between two. If the others "

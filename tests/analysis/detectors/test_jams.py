@@ -162,3 +162,54 @@ def test_every_bottleneck_has_its_own_discharge(second_km):
         [second_km * 1000 + 500, 1800, pytest.approx(5940, rel=0.015)],
     ]
     assert found["discharge_veh_h"] == found["bottlenecks"][0]["discharge_veh_h"]
+
+
+def with_waves(rows, every_s, slow_s):
+    """Above 6 km the queue breaks into waves of 18 km/h, with 85 km/h between them."""
+    phase_s = (rows.time_s + rows.position_m / 5) % every_s
+    is_wavy = (rows.speed_km_h < 70) & (rows.position_m < 6000)
+    noise = np.random.default_rng(0).normal(0, 1, len(rows))
+    waves = np.where(phase_s < slow_s, 15, 85) + noise
+    return rows.assign(speed_km_h=rows.speed_km_h.mask(is_wavy, waves))
+
+
+@pytest.mark.parametrize(("every_s", "slow_s"), [(600, 240), (900, 420), (2700, 600)])
+def test_waves_inside_a_queue_are_no_bottlenecks(every_s, slow_s):
+    found = analysed(with_waves(made_up(), every_s, slow_s))
+    (only,) = found["bottlenecks"]
+    assert only["bottleneck_position_m"] == 7250
+    assert only["discharge_veh_h"] == pytest.approx(5400, rel=0.03)
+    assert not any("may be only stop-and-go" in text for text in found["warnings"])
+
+
+def test_a_slow_place_between_a_queues_waves_is_no_bottleneck():
+    """At 3 km traffic stays slow, but a wave from downstream reaches it every 15 minutes."""
+    rows = with_waves(made_up(), 900, 240)
+    rows.loc[(rows.position_m == 3000) & rows.time_s.between(3600, 8970), "speed_km_h"] *= 0.5
+    assert [b["bottleneck_position_m"] for b in analysed(rows)["bottlenecks"]] == [7250]
+
+
+def test_a_short_queue_of_its_own_is_a_bottleneck():
+    rows = with_waves(made_up(), 600, 240)
+    rows.loc[(rows.position_m == 9000) & rows.time_s.between(600, 960), "speed_km_h"] -= 70
+    assert [b["bottleneck_position_m"] for b in analysed(rows)["bottlenecks"]] == [7250, 9250]
+
+
+def test_waves_without_their_queues_head_are_warned_of():
+    rows = with_waves(made_up(), 900, 420)
+    found = analysed(rows[rows.position_m < 6000])
+    assert len(found["bottlenecks"]) == 1
+    assert any("may be only stop-and-go" in text for text in found["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("day", "incidents_mi"),
+    [("2023-10-26", [54.0, 61.9]), ("2024-07-09", []), ("2024-07-11", [59])],
+)
+def test_i24s_incidents_are_listed_and_its_waves_are_not(data, day, incidents_mi):
+    """On the speed maps, miles 59.5 to 67 have only waves, but for the queues that stand at 62."""
+    how = TrajectoryFormat(units={"speed": "mph"}, reverse=True)
+    found = analyze_detectors(data / "i24_detectors" / f"{day}.csv", how=how, figures=False)
+    miles = np.array([b["bottleneck_position_m"] for b in found["bottlenecks"]]) / 1609.344
+    assert all(np.abs(miles - mile).min() < 0.3 for mile in incidents_mi)
+    assert not any(59.5 < mile < 67 and abs(mile - 62) > 0.3 for mile in miles)
