@@ -1,7 +1,7 @@
 """Which column of a trajectory file means what. With two candidates that differ, it asks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +9,13 @@ import pandas as pd
 
 from ...networks.shared.arrays import Floats
 from ...networks.shared.errors import InputError
-from ...networks.tables.clock import DateOrder, clock_seconds, is_clock, is_date, is_stamp
-from ...networks.tables.columns import ask_column, check_meanings
+from ...networks.tables.clock import is_clock
+from ...networks.tables.columns import ask_column, check_meanings, no_column
 from ...networks.tables.names import holds_numbers, is_not_motor
 from ...networks.tables.sources import Source
-from ...networks.tables.table import Decimal, Table
-from ...networks.tables.units import UNITS, factor, split_unit
+from ...networks.tables.table import DateOrder, Decimal, Table
+from ...networks.tables.times import holds_dates, read_times
+from ...networks.tables.units import UNITS, split_unit, unit_named
 from .evidence import Sample
 from .vocabulary import HIGHD, MEANINGS, VISSIM, Format, candidates, key_of, known_format
 
@@ -86,7 +87,7 @@ def find_layout(source: Source, how: TrajectoryFormat) -> Layout:
     columns: dict[str, int] = {}
     for meaning in sorted(rivals, key=lambda meaning: meaning != "time"):
         columns[meaning] = _settle(sample, meaning, rivals[meaning], columns)
-    if "date" in columns and not is_date(sample.rows[columns["date"]]):
+    if "date" in columns and not holds_dates(sample.rows[columns["date"]]):
         del columns["date"]
     classes = [index for index in classes if _names_motor_vehicles(sample.rows[index])]
     if "vehicle" in columns:  # a probe vehicle's 'run' is its track
@@ -139,25 +140,13 @@ def _usual_columns(table: Table, given: Mapping[str, int]) -> dict[str, list[int
 
 
 def _require(table: Table, found: Mapping[str, list[int]], how: TrajectoryFormat) -> None:
-    has_vehicle = "vehicle" in found or how.tracks_in_order
-    has_position = bool(found.keys() & {"position", "x", "net_pos"})
-    if "time" in found and has_vehicle and has_position:
-        return
-    if not table.has_header:
-        raise InputError(
-            f"{table.path}: has no header. Name its columns by their numbers, 1 to "
-            f"{len(table.names)}, as in --column time=1 --column vehicle=2 --column position=3."
-        )
-    columns = f"Its columns are {', '.join(table.names)[:400]}."
     if "time" not in found:
-        raise InputError(f"{table.path}: has no time column. Set --column time=NAME. {columns}")
-    if not has_vehicle:
-        raise InputError(
-            f"{table.path}: has no vehicle id, so its rows cannot be joined into trajectories. "
-            "Set --column vehicle=NAME, or --tracks-in-order if it lists one vehicle's rows after "
-            f"another's. {columns}"
-        )
-    raise InputError(f"{table.path}: has no position. Set --column position=NAME. {columns}")
+        raise no_column(table, "time", ", and the same for the vehicle and the position if need be")
+    if "vehicle" not in found and not how.tracks_in_order:
+        in_order = ", or --tracks-in-order if it lists one vehicle's rows after another's"
+        raise no_column(table, "vehicle", in_order)
+    if not found.keys() & {"position", "x", "net_pos"}:
+        raise no_column(table, "position")
 
 
 def _settle(sample: Sample, meaning: str, rivals: list[int], settled: Mapping[str, int]) -> int:
@@ -177,7 +166,7 @@ def _can_be(sample: Sample, meaning: str, index: int, settled: Mapping[str, int]
     if meaning == "vehicle":
         return sample.identifies(index, settled["time"])
     if meaning == "time":
-        return column.nunique() > 1 and (is_stamp(column) or holds_numbers(column))
+        return column.nunique() > 1 and (is_clock(column) or holds_numbers(column))
     return holds_numbers(column) if meaning in UNITS else bool(column.notna().any())
 
 
@@ -214,8 +203,9 @@ def _span(values: Floats) -> float:
 
 def _in_each_unit(sample: Sample, meaning: str, index: int) -> list[Floats]:
     """A column in SI units: once if it says its unit, or else for each that it may have."""
-    if is_stamp(sample.rows[index]):
-        return [clock_seconds(sample.table, sample.rows[index], "day-first")[0]]
+    if is_clock(sample.rows[index]):
+        table = replace(sample.table, date_order="day-first")
+        return [read_times(table, sample.rows[index], None).utc_s]
     unit = split_unit(sample.table.names[index], meaning)[1]
     units = [unit] if unit else UNITS[meaning]
-    return [sample.numbers(index) * factor(unit, meaning) for unit in units]
+    return [sample.numbers(index) * unit_named(unit, meaning).factor for unit in units]

@@ -1,6 +1,5 @@
 """What a table may hold beside one road's motor traffic: other road users, other recordings."""
 
-import shlex
 from collections.abc import Sequence
 from itertools import combinations
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...networks.shared.arrays import Flags
-from ...networks.tables.names import is_not_motor, listed, words
+from ...networks.tables.names import is_not_motor, listed, rows_whose, words
 from ...networks.tables.table import Table
 from .tracks import Rows
 
@@ -19,8 +18,7 @@ def not_motor(frame: pd.DataFrame, classes: Sequence[int]) -> Flags:
     """The rows that one of the columns `classes` calls a pedestrian or a cyclist."""
     found = np.zeros(len(frame), bool)
     for index in classes:
-        codes, labels = pd.factorize(frame[index])
-        found |= np.isin(codes, [i for i, label in enumerate(labels) if _is_other(str(label))])
+        found |= rows_whose(frame[index], _is_other)
     return found
 
 
@@ -57,6 +55,6 @@ class Recordings:
                 return [
                     f"Column '{name}' has {listed(labels)} at the same times and positions, and "
                     "their traffic was added. If they are different runs or roads, choose one, as "
-                    f"in --where {shlex.quote(f'{name}={labels[0]}')}."
+                    f"in {self._table.where(self.index, labels[0])}."
                 ]
         return []

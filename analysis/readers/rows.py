@@ -1,7 +1,6 @@
 """A file's columns as rows of numbers in SI units, in the file's own order."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +10,8 @@ import pandas as pd
 
 from ...networks.shared.arrays import Floats, Ints
 from ...networks.shared.errors import InputError
-from ...networks.tables.names import listed, words
+from ...networks.tables.columns import label_request
+from ...networks.tables.names import labels_in, listed, words
 from .layout import LABELS, TrajectoryFormat, find_layout
 from .mixtures import Recordings, not_motor
 from .placing import Placer
@@ -38,7 +38,7 @@ class RowReader:
         if how.forward and how.reverse:
             raise InputError("--forward and --reverse each choose a direction. Set one of them.")
         self.how = how
-        self._source = open_source(given, [str(name) for name in how.columns.values()], how.decimal)
+        self._source = open_source(given, how)
         self.table = self._source.table
         layout = find_layout(self._source, how)
         self._known = layout.known
@@ -49,7 +49,7 @@ class RowReader:
         if "time" not in self.units.units:
             raise self.units.ask(["time"])
         unit = self.units.units["time"]
-        self.times = TimeReader(self.table, unit, how.date_order, layout.known is NGSIM)
+        self.times = TimeReader(self.table, unit, layout.known is NGSIM)
         self.placer = Placer(Path(how.net), how.from_edge, how.to_edge) if how.net else None
         self.vehicles: dict[str, int] = {}
         """The number of each id."""
@@ -71,7 +71,7 @@ class RowReader:
         if self._columns.keys() & {"lane", "net_lane"} or "lane" in self.how.columns:
             return notes
         for name in filter(may_be_lane, self.table.names):
-            option = f"--column {shlex.quote(f'lane={name}')}"
+            option = self.table.hints.column("lane", [name])
             notes.append(f"All vehicles count as one lane. If '{name}' is the lane, set {option}.")
         return notes
 
@@ -90,9 +90,7 @@ class RowReader:
         if index is None:
             return None if meaning == "platoon" else f"no {meaning}"
         part, unit = f"{meaning} '{self.table.names[index]}'", self.units.units.get(meaning)
-        if unit:
-            part += f" in {unit.name}"
-        return f"{part} ({unit.origin})" if unit and unit.origin else part
+        return f"{part} {unit}" if unit else part
 
     def check_directions(self, *, were_told_apart: bool) -> list[str]:
         """Ask or warn if a column names directions that the vehicles' motion did not separate.
@@ -103,14 +101,14 @@ class RowReader:
         explained = 2 if were_told_apart else 1
         if not explained < len(labels) <= _MOST_DIRECTIONS:
             return []
-        name = self.table.names[self._columns["direction"]]
-        found = (
-            f"'{name}' names the directions {listed(labels)}. Choose one, as in --where "
-            + shlex.quote(f"{name}={labels[0]}")
+        is_chosen = self.how.forward or self.how.reverse
+        or_else = "" if is_chosen else ", or set --forward if all is one road"
+        found = label_request(
+            self.table, self._columns["direction"], labels, "names several directions", or_else
         )
-        if self.how.forward or self.how.reverse:
-            return [f"Column {found}."]
-        raise InputError(f"{self.table.path}: column {found}, or set --forward if all is one road.")
+        if is_chosen:
+            return [f"The {found}"]
+        raise InputError(f"{self.table.path}: {found}")
 
     def check_origins(self, first_m: Floats) -> list[str]:
         """Warn of a 'distance' that is 0 at each vehicle's first row, as an odometer's is."""
@@ -241,8 +239,8 @@ class RowReader:
         )
         if "x" not in self._columns:
             return f"{fix}."
-        option = shlex.quote(f"position={self.table.names[self._columns['x']]}")
-        return f"{fix} (--column {option} only if the road is straight along x)."
+        option = self.table.hints.column("position", [self.table.handle(self._columns["x"])])
+        return f"{fix} ({option} only if the road is straight along x)."
 
     def _check_one_link(self, link: pd.Series) -> None:
         is_on_link = key_of(self.table.names[self._columns["position"]]) == "pos"
@@ -269,7 +267,7 @@ class RowReader:
     def _several(self, kind: str, column: pd.Series) -> str | None:
         """The sites or edges so far, once there is more than one."""
         seen = self._seen[kind]
-        seen.update(map(str, column.dropna().unique()))
+        seen.update(labels_in(column))
         return listed(sorted(seen), 6) if len(seen) > 1 else None
 
     def _where(self, kind: str, column: pd.Series) -> str:
@@ -278,7 +276,7 @@ class RowReader:
         if index is None:  # the edge is a part of each lane's name
             index = self._columns["net_lane"]
             label += "-*" if self._known is VISSIM else "_*"
-        return "--where " + shlex.quote(f"{self.table.names[index]}={label}")
+        return self.table.where(index, label)
 
     def _labels(self, column: pd.Series, named: dict[str, int], first: int) -> Ints:
         """Whole numbers as they are, 0 where empty, and names numbered from `first`."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...networks.shared.arrays import Flags, Floats
 from ...networks.shared.errors import InputError
+from ...networks.tables.names import describe_rows
 from ...networks.tables.sources import NOT_CHOSEN
 from ..measures.samples import Samples
 from . import checks
@@ -193,7 +194,6 @@ class Trajectories:
         ]
 
     def _reading(self, motion: Motion) -> list[str]:
-        reasons = ", ".join(f"{count:,} {why}" for why, count in self._all_left_out().items())
         speeds_km_h = motion.speeds_m_s * 3.6
         tracks = f"Tracks: {len(speeds_km_h):,}, with a sample every {self.period_s:.3g} s"
         tracks += f"; lanes: {len(self.lanes)}"
@@ -201,7 +201,7 @@ class Trajectories:
             tracks += f"; median speed: {np.median(speeds_km_h):.1f} km/h"
         return [
             self._reader.describe(),
-            f"Rows: {motion.rows:,} used; left out: {reasons or 'none'}.",
+            describe_rows(motion.rows, self._all_left_out()),
             f"{tracks}.",
         ]
 

@@ -11,8 +11,9 @@ from ...networks.shared import limits
 from ...networks.shared.errors import InputError
 from ...networks.tables.headers import TableKind
 from ...networks.tables.names import column_key, is_number
-from ...networks.tables.sources import CHUNK_ROWS, Source, holds_xml, named_table, open_file
-from ...networks.tables.table import Decimal
+from ...networks.tables.sources import CHUNK_ROWS, Source, holds_xml, open_file
+from ...networks.tables.table import DateOrder, Hints, Table
+from .layout import TrajectoryFormat
 from .vocabulary import candidates, key_of, known_format
 
 _NGSIM = (
@@ -22,17 +23,18 @@ _NGSIM = (
 _FCD_ATTRIBUTES = ("id", "x", "y", "speed", "pos", "lane", "edge", "distance", "odometer", "type")
 
 
-def open_source(
-    given: Path | pd.DataFrame, named: Sequence[str], decimal: Decimal | None
-) -> Source:
-    """Open a file of any of the kinds, or a DataFrame. Its header has the columns `named`."""
+def open_source(given: Path | pd.DataFrame, how: TrajectoryFormat) -> Source:
+    """Open a file of any of the kinds, or a DataFrame."""
     if isinstance(given, pd.DataFrame):
-        return _frame(given)
+        return _frame(given, how.date_order)
     limits.check_file(given, limits.TRAJECTORY_BYTES)
     if holds_xml(given):
         return _fcd(given)
-    kind = TableKind(lambda row: _is_header(row, named), lambda row: _name_columns(row, named))
-    source = open_file(given, kind, decimal)
+    named = [str(name) for name in how.columns.values()]
+    kind = TableKind(
+        lambda row: _is_header(row, named), lambda row: _name_columns(row, named), Hints()
+    )
+    source = open_file(given, kind, how.decimal, how.date_order)
     _check_flat(given, source.nested, source.table.names)
     return source
 
@@ -72,14 +74,15 @@ def _check_flat(path: Path, nested: Sequence[str], flat: Sequence[str]) -> None:
             )
 
 
-def _frame(given: pd.DataFrame) -> Source:
+def _frame(given: pd.DataFrame, date_order: DateOrder | None) -> Source:
     rows = given.set_axis(range(given.shape[1]), axis=1).reset_index(drop=True)
     flat = [i for i in rows if not any(map(pd.api.types.is_list_like, rows[i].head(100)))]
     names = [str(name) for name in given.columns]
     nested = [name for index, name in enumerate(names) if index not in flat]
-    _check_flat(Path("the table"), nested, [names[index] for index in flat])
+    table = Table(Path("the table"), tuple(names[index] for index in flat), date_order=date_order)
+    _check_flat(table.path, nested, table.names)
     rows = rows[flat].set_axis(range(len(flat)), axis=1)
-    return Source(named_table(Path("the table"), given.columns[flat]), lambda *_: iter([rows]))
+    return Source(table, lambda *_: iter([rows]))
 
 
 def _fcd(path: Path) -> Source:
@@ -109,4 +112,4 @@ def _fcd(path: Path) -> Source:
                     continue  # a clock time, or a fault that is reported with its row
             yield frame
 
-    return Source(named_table(path, ["timestep_time", *(f"vehicle_{key}" for key in keys)]), chunks)
+    return Source(Table(path, ("timestep_time", *(f"vehicle_{key}" for key in keys))), chunks)

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ...networks.shared.arrays import Floats
-from ...networks.tables.clock import DAY_S, DateOrder, clock_seconds, is_stamp
+from ...networks.tables.clock import DAY_S, is_clock
 from ...networks.tables.table import Table
+from ...networks.tables.times import Stamps, read_dates, read_times
 from ...networks.tables.units import Unit
 
 MINUTES_SECONDS = r"\d+:[0-5]?\d(?:[.,]\d+)?"
@@ -13,8 +14,10 @@ TIMECODE = r"\d+:\d\d:\d\d:\d+"
 _PARTS = 48
 
 
-def video_seconds(table: Table, column: pd.Series, unit: Unit) -> Floats:
-    """'01:02.5' as minutes and seconds, or '00:01:02:12' with frames of `unit.factor` s."""
+def read_clock_times(table: Table, column: pd.Series, unit: Unit) -> Stamps:
+    """A clock's times, or a video's: '01:02.5', or '00:01:02:12' with frames of `unit.factor` s."""
+    if unit.name != "mm:ss" and not unit.name.endswith("fps"):
+        return read_times(table, column, None)
     is_timecode = unit.name != "mm:ss"
     codes, texts = pd.factorize(column.astype("string").fillna(""))
     pattern = TIMECODE if is_timecode else rf"(?:\d+:)?{MINUTES_SECONDS}"
@@ -27,17 +30,17 @@ def video_seconds(table: Table, column: pd.Series, unit: Unit) -> Floats:
             fractions[code] = parts.pop() * unit.factor
         seconds[code] = sum(part * 60**power for power, part in enumerate(reversed(parts)))
     table.refuse(column, fractions[codes] >= 1, f"has more frames than a second at {unit.name}")
-    return np.asarray((seconds + fractions)[codes])
+    return Stamps((seconds + fractions)[codes])
 
 
 class TimeReader:
     """Reads the time column chunk by chunk, and notices a clock that starts again."""
 
-    def __init__(self, table: Table, unit: Unit, order: DateOrder | None, absolute: bool) -> None:
+    def __init__(self, table: Table, unit: Unit, absolute: bool) -> None:
         self.absolute = absolute
         """The times count from a date long ago, so the results count from the first sample."""
         self.notes: list[str] = []
-        self._table, self._unit, self._order = table, unit, order
+        self._table, self._unit = table, unit
         self._cycle_s = 3600 if unit.name == "mm:ss" else DAY_S
         self._seen = np.zeros(_PARTS, bool)
         self._next_cycle_before_s = -np.inf
@@ -45,15 +48,13 @@ class TimeReader:
 
     def read(self, column: pd.Series, dates: pd.Series | None) -> Floats:
         """Seconds. `dates` is the file's column of dates, if it has one."""
-        if not is_stamp(column):
-            return self._table.numbers(column) * self._unit.factor
-        if self._unit.name == "mm:ss" or self._unit.name.endswith("fps"):
-            seconds = video_seconds(self._table, column, self._unit)
-        else:
-            seconds, is_dated = clock_seconds(self._table, column, self._order)
-            if is_dated:
-                self.absolute = True
-                return seconds
+        if not is_clock(column):
+            return read_times(self._table, column, self._unit).time_s
+        stamps = read_clock_times(self._table, column, self._unit)
+        seconds = stamps.utc_s
+        if stamps.date_s is not None:
+            self.absolute = True
+            return seconds
         if dates is not None:
             seconds = seconds + self._since_first_date_s(dates)
         within = seconds[(seconds >= 0) & (seconds < self._cycle_s)]
@@ -67,7 +68,7 @@ class TimeReader:
         both = pd.concat([self._first_date, dates])
         if both.nunique() == 1:
             return np.zeros(len(dates))
-        seconds = clock_seconds(self._table, both, self._order)[0]
+        seconds = read_dates(self._table, both)
         return np.asarray(seconds[1:] - seconds[0])
 
     def unwind(self, first_s: Floats, last_s: Floats) -> bool:

@@ -9,12 +9,21 @@ import numpy as np
 from ...networks.files.text import open_text
 from ...networks.shared.arrays import Floats
 from ...networks.shared.errors import InputError
-from ...networks.tables.clock import clock_seconds, is_stamp
+from ...networks.tables.clock import is_clock
+from ...networks.tables.columns import ask_units
 from ...networks.tables.names import words
-from ...networks.tables.units import CLOCKS, UNITS, Unit, factor, parse_unit, spelt_unit, split_unit
+from ...networks.tables.units import (
+    CLOCKS,
+    UNITS,
+    Unit,
+    parse_unit,
+    spelt_unit,
+    stated_unit,
+    unit_named,
+)
 from .evidence import Steps, fitting_units
 from .layout import Layout, TrajectoryFormat
-from .times import MINUTES_SECONDS, TIMECODE, video_seconds
+from .times import MINUTES_SECONDS, TIMECODE, read_clock_times
 from .vocabulary import HIGHD, NGSIM, SUMO_FORMATS, VISSIM, candidates, key_of
 
 _CLOCK = Unit("clock time", 1.0)
@@ -56,12 +65,12 @@ class Units:
     def _stated(self, quantity: str) -> Unit | None:
         index, known = self._index(quantity), self._layout.known
         name = "" if index is None else self._table.names[index]
-        unit = split_unit(name, quantity)[1]
-        if known is VISSIM and not unit:
-            unit = self._in_vissims_legend(name, quantity)
+        if stated := stated_unit(name, quantity):
+            return stated
+        unit = self._in_vissims_legend(name, quantity) if known is VISSIM else None
         if known and not unit:
             unit = known.units.get(quantity)
-        return Unit(unit, factor(unit, quantity)) if unit else None
+        return unit_named(unit, quantity) if unit else None
 
     def _in_vissims_legend(self, name: str, quantity: str) -> str | None:
         """Vissim lists its columns above the header, as in '* POS: Pos, Position (...) [m]'."""
@@ -74,18 +83,16 @@ class Units:
     def _times(self) -> Floats:
         """The sample's times: in seconds if they are a clock's, or else as they are written."""
         column, unit = self._sample.rows[self.columns["time"]], self.units.get("time", _CLOCK)
-        if not is_stamp(column):
+        if not is_clock(column):
             return self._sample.numbers(self.columns["time"])
-        if unit.name == "mm:ss" or unit.name.endswith("fps"):
-            return video_seconds(self._table, column, unit)
-        return clock_seconds(self._table, column, self._how.date_order)[0]
+        return read_clock_times(self._table, column, unit).utc_s
 
     def _steps(self, order: Floats) -> Steps:
         return self._sample.steps(self.columns.get("vehicle"), order)
 
     def _factors(self) -> dict[str, float]:
         factors = {quantity: unit.factor for quantity, unit in self.units.items()}
-        if is_stamp(self._sample.rows[self.columns["time"]]):
+        if is_clock(self._sample.rows[self.columns["time"]]):
             factors["time"] = 1.0
         return factors
 
@@ -98,7 +105,7 @@ class Units:
 
     def _settle_time(self) -> None:
         column = self._sample.rows[self.columns["time"]]
-        if is_stamp(column):
+        if is_clock(column):
             self.units["time"] = self._clock_unit()
         elif "time" in self._given:
             if self._given["time"].name in CLOCKS:
@@ -139,7 +146,9 @@ class Units:
         for name in ("mm:ss", "hh:mm"):
             if name in self._name("time").lower():
                 return Unit(name, 1.0)
-        speed_m_s = self._speed_m_s(video_seconds(self._table, column, Unit("mm:ss", 1.0)))
+        speed_m_s = self._speed_m_s(
+            read_clock_times(self._table, column, Unit("mm:ss", 1.0)).time_s
+        )
         if speed_m_s and 2 < speed_m_s < 60:
             return Unit("mm:ss", 1.0, "since hh:mm would give a crawl")
         if speed_m_s and speed_m_s > 120:
@@ -258,7 +267,7 @@ class Units:
             fits = fitting_units(ratio, self._factors(), unknown)
             if len(fits) == 1 and not self._has_odd_unit(unknown):
                 for quantity, unit in fits[0].items():
-                    self.units[quantity] = Unit(unit, factor(unit, quantity), _FITTED)
+                    self.units[quantity] = unit_named(unit, quantity, _FITTED)
                 return
         if "speed" in unknown and self._is_spare_speed():
             unknown.remove("speed")
@@ -281,12 +290,8 @@ class Units:
 
     def ask(self, unknown: list[str]) -> InputError:
         """The request for the units of these quantities."""
-        names = [f"'{self._table.names[i]}'" for q in unknown if (i := self._index(q)) is not None]
-        found = f"column {names[0]} does not say its unit"
-        if len(names) > 1:
-            found = f"columns {', '.join(names)} do not say their units"
-        options = " ".join(f"--unit {q}={'|'.join(UNITS[q])}" for q in unknown)
-        return InputError(f"{self._table.path}: {found}. Set {options}.")
+        indices = [index for q in unknown if (index := self._index(q)) is not None]
+        return ask_units(self._table, indices, unknown)
 
     def _check_frames(self) -> None:
         """Times must advance with the frame numbers, at a rate that cameras have."""

@@ -4,46 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ...networks.tables.columns import USUAL_NAMES, columns_called, lane_columns
+from ...networks.tables.columns import columns_for
 from ...networks.tables.names import column_key, words
+from ...networks.tables.units import UNITS
 from ...networks.tables.vocabulary import LANE_WORDS
 
 MEANINGS = ("time", "vehicle", "position", "lane", "speed", "platoon")
-_X = "x posx xpos positionx xposition xcenter centerx xcoord"
-_Y = "y posy ypos positiony yposition ycenter centery ycoord"
-_RECORDINGS = "recording run simrun replication seed trial scenario case video site road link edge"
-# The names of one rank are rivals. A later rank counts only where the earlier ones are absent.
-_RANKS = {
-    "time": (
-        f"{USUAL_NAMES['time']} simtime simsec simulationtime simulationsecond globaltime "
-        "videotime timecode clock clocktime timeofday localtime utctime timeutc",
-        "elapsed elapsedtime timestep seconds sec zeit",
-    ),
-    "vehicle": (
-        "vehicle vehicleid vehid id trackid trajectoryid veh vehicleno vehiclenr vehiclenumber "
-        "vehno vehnr vehnum vid carid trajid objectid objid agentid",
-    ),
-    "position": (
-        "position",
-        f"{USUAL_NAMES['position']} s longitudinalposition positionlongitudinal longpos poslong "
-        f"localy vehicleposition {_X}",
-    ),
-    "speed": (f"{USUAL_NAMES['speed']} vel vehiclespeed vehspeed vvel",),
-    "platoon": ("platoon",),
-    "frame": ("frame frameid frameno framenr framenum framenumber frameindex frameidx frames",),
-    "direction": ("direction dir drivingdirection traveldirection directionoftravel carriageway",),
-    "class": (
-        "class type category label agenttype agentclass objecttype objectclass vehicletype "
-        "vehicleclass classname classification",
-    ),
-    "recording": (" ".join(f"{stem} {stem}id {stem}no" for stem in _RECORDINGS.split()),),
-    "date": ("date datum",),
-    "x": (_X,),
-    "y": (_Y,),
-    "x_speed": ("vx xvelocity velocityx velx xvel speedx xspeed",),
-    "y_speed": ("vy yvelocity velocityy vely yvel speedy yspeed",),
-}
-_QUANTITY = {"x": "position", "y": "position", "x_speed": "speed", "y_speed": "speed"}
 
 
 @dataclass(frozen=True)
@@ -118,10 +84,8 @@ def known_format(names: Sequence[str]) -> Format | None:
 
 
 def candidates(names: Sequence[str], meaning: str) -> list[int]:
-    """The columns whose whole name, apart from its unit, is one of a meaning's."""
-    if meaning == "lane":
-        return lane_columns(names)
-    return columns_called(names, _RANKS[meaning], _QUANTITY.get(meaning, meaning))
+    """The columns that are called so, where a row is one vehicle's and not a station's."""
+    return columns_for(names, f"vehicle_{meaning}" if meaning in UNITS else meaning)
 
 
 def may_be_lane(name: str) -> bool:

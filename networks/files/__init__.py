@@ -1,1 +1,1 @@
-"""Users' files as text and XML. Every reader decodes through here."""
+"""Users' files as text, XML and workbooks. Every reader decodes through here."""

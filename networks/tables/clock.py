@@ -1,17 +1,14 @@
-"""Columns of dates and times as seconds."""
+"""Dates and clock times that are written as text."""
 
 import re
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ..shared.arrays import Floats
-from .table import Table
+from .table import DateOrder, Table
 
-DateOrder = Literal["day-first", "month-first"]
 DAY_S = 86_400
 
 _TIME = re.compile(
@@ -32,18 +29,6 @@ _RANGE = (
 _WEEKDAY = re.compile(r"(?i)\(?\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b[.,)]*")
 
 
-@dataclass(frozen=True)
-class Clock:
-    """A column of times on the file's own wall clock."""
-
-    time_s: Floats
-    """Since midnight; 24:00 stays 86,400."""
-    date_s: Floats | None
-    """That midnight, since 1970. None if the column has no dates."""
-    zone_s: Floats
-    """How far the clock is ahead of UTC; 0 where the column does not say."""
-
-
 def time_of_day_s(text: str) -> float:
     """'7:30', '07:30:15' or '7:30 pm' as seconds since midnight; NaN for anything else."""
     match = _TIME.match(text.strip())
@@ -52,6 +37,8 @@ def time_of_day_s(text: str) -> float:
 
 def is_clock(column: pd.Series) -> bool:
     """Whether a column holds clock times, with or without dates, rather than plain numbers."""
+    if column.dtype.kind in "mM":
+        return True
     if pd.api.types.is_numeric_dtype(column):
         return False
     texts = column.dropna().head(50).astype(str)
@@ -67,10 +54,8 @@ def is_date(column: pd.Series) -> bool:
     return 2 * sum(map(bool, dates)) > len(dates)
 
 
-def read_clock(
-    table: Table, column: pd.Series, order: DateOrder | None, order_option: str
-) -> Clock:
-    """Read dates, times or both. `order_option` is offered where 01/02/2024 is in doubt."""
+def read_clock(table: Table, column: pd.Series) -> tuple[Floats, Floats | None, Floats]:
+    """Dates, times or both, in seconds: the time of day, the date since 1970, and the zone."""
     codes, uniques = pd.factorize(column.astype("string").fillna(""))
     dates, seconds, zones = [], [], []
     for text in uniques:
@@ -88,18 +73,19 @@ def read_clock(
     if 2 * has_date.sum() <= len(codes):
         why = "is not a time of day such as 07:30, as other rows have"
         table.refuse(column, has_date | np.isnan(time_s), why)
-        return Clock(time_s, None, zone_s)
-    order = order or _shown_order(set(dates))
+        return time_s, None, zone_s
+    order = table.date_order or _shown_order(set(dates))
     if order is None:
         doubtful = np.array([_depends_on_order(date) for date in dates])[codes]
-        table.refuse(column, doubtful, f"may put the day or the month first. Set {order_option}")
+        why = f"may put the day or the month first. Set {table.hints.date_order}"
+        table.refuse(column, doubtful, why)
     days = {date: _day_s(date, order) for date in set(dates)}
     date_s = np.array([days[date] for date in dates])[codes]
     why = "is not a time such as 2016-03-04 07:30"
     if order:
         why += f", with the dates read {order}"
     table.refuse(column, np.isnan(time_s + date_s), why)
-    return Clock(time_s, date_s, zone_s)
+    return time_s, date_s, zone_s
 
 
 @lru_cache(maxsize=2**17)  # each station of a long table has the same times
@@ -153,26 +139,9 @@ def _day_s(date: str, order: DateOrder | None) -> float:
     return float(stamp.timestamp())
 
 
-def is_stamp(column: pd.Series) -> bool:
-    """Whether a column holds dates, clock times or durations rather than plain numbers."""
-    return column.dtype.kind in "mM" or is_clock(column)
-
-
-def clock_seconds(table: Table, column: pd.Series, order: DateOrder | None) -> tuple[Floats, bool]:
-    """Seconds, and whether they count from 1970 rather than from midnight."""
-    if column.dtype.kind == "m":
-        return np.asarray(column.dt.total_seconds()), False
-    if column.dtype.kind == "M":
-        return np.asarray((column - pd.Timestamp(0, tz=column.dt.tz)).dt.total_seconds()), True
-    clock = read_clock(table, column, order, "--date-order day-first or month-first")
-    if clock.date_s is None:
-        return clock.time_s, False
-    return clock.time_s + clock.date_s - clock.zone_s, True
-
-
 def split_range(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
     """The two ends of '07:00 - 07:15'. The zone in '07:00-05:00' does not change as an end does."""
-    if pd.api.types.is_numeric_dtype(column):
+    if pd.api.types.is_numeric_dtype(column) or column.dtype.kind in "mM":
         return None
     codes, uniques = pd.factorize(column.fillna(""))
     # A date's own dashes and slashes are no range.

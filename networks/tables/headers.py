@@ -11,12 +11,16 @@ from pathlib import Path
 from typing import TextIO
 
 from ..files.text import open_text
+from ..files.workbooks import is_workbook, read_sheets
 from ..shared.errors import InputError
 from .names import column_key, is_number, listed
-from .table import Decimal, Table, decimal_mark
-from .workbooks import is_workbook, read_sheets
+from .table import DateOrder, Decimal, Hints, Table, decimal_mark
 
-DECIMAL_OPTION = "--decimal point or --decimal comma"
+PEMS = (
+    *("timestamp", "station", "district", "freeway", "direction", "lane type", "length"),
+    *("samples", "% observed", "total flow (veh)", "avg occupancy", "avg speed (mph)"),
+)
+"""The first columns of PeMS's raw station files, which have no header."""
 _SAMPLE_LINES = 500
 _Rows = list[list[str]]
 # A field of a row of units below the header.
@@ -35,12 +39,15 @@ class TableKind:
     is_header: Callable[[list[str]], bool]
     name_columns: Callable[[list[str]], list[str] | None]
     """Names for a table that starts with this row of data; None if the row is a header."""
-    decimal_option: str = DECIMAL_OPTION
-    sheet_hint: str = "Save the one that you mean as CSV."
+    hints: Hints
 
 
 def open_table(
-    path: Path, kind: TableKind, decimal: Decimal | None, sheet: str | None = None
+    path: Path,
+    kind: TableKind,
+    decimal: Decimal | None,
+    date_order: DateOrder | None,
+    sheet: str | None = None,
 ) -> Table:
     """The table of a text file or of a workbook's sheet. Only its first lines are looked at."""
     if is_workbook(path):
@@ -52,12 +59,23 @@ def open_table(
             lines = _first_lines(stream)
         _check_text(path, "".join(lines))
         table = _find_table(path, lines, "\t;|, ", kind)
-    return replace(table, decimal=decimal or table.decimal)
+    if date_order is None and table.names[: len(PEMS)] == PEMS:
+        date_order = "month-first"
+    return replace(table, decimal=decimal or table.decimal, date_order=date_order)
+
+
+def name_timed_columns(row: list[str]) -> list[str] | None:
+    """PeMS's names or numbers, for a row of data that starts with a time; else None."""
+    if not re.fullmatch(r"\d[\dT/:. -]*([AaPp][Mm])?", row[0]):
+        return None
+    if len(row) >= len(PEMS) and row[4] in ("N", "S", "E", "W"):
+        return [*PEMS, *map(str, range(len(PEMS) + 1, 60))]
+    return [str(number + 1) for number in range(len(row))]
 
 
 def is_data(row: list[str]) -> bool:
     """Whether a row has a number or a clock time, as rows below a header do."""
-    return any(is_number(field) or re.search(r"\d:\d\d", field) for field in row)
+    return any(is_number(text) or re.search(r"\d:\d\d", text) for text in row)
 
 
 def _first_lines(stream: TextIO) -> list[str]:
@@ -89,7 +107,7 @@ def _choose_sheet(path: Path, kind: TableKind, wanted: str | None) -> Table:
         headed = [name for name in names if _find_header({",": _split(lines[name], ",")}, kind)]
         names = headed or names
     if len(names) > 1:
-        raise InputError(f"{path}: has the sheets {listed(names)}. {kind.sheet_hint}")
+        raise InputError(f"{path}: has the sheets {listed(names)}. {kind.hints.sheet}")
     name = names[0]
     return replace(_find_table(path, lines[name], ",", kind), sheet=name, text=sheets[name])
 
@@ -112,7 +130,7 @@ def _find_table(path: Path, lines: list[str], marks: str, kind: TableKind) -> Ta
         skip += 1
     decimal = decimal_mark([field for row in rows[skip:] for field in row])
     above = tuple(tuple(row) for row in rows[:index])
-    return Table(path, tuple(names), mark, skip, decimal, kind.decimal_option, above, not given)
+    return Table(path, tuple(names), mark, skip, decimal, None, kind.hints, above, not given)
 
 
 def _find_header(splits: dict[str, _Rows], kind: TableKind) -> tuple[str, int] | None:

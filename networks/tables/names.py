@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from ..shared.arrays import Flags
 
 _NUMBER = re.compile(r"""['="]*[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?["%]?""")
 _NOT_MOTOR = re.compile(
@@ -48,15 +49,33 @@ def holds_numbers(column: pd.Series) -> bool:
     return any(is_number(str(value)) for value in column.dropna().unique()[:50])
 
 
-def has_label(column: pd.Series, label: str) -> NDArray[np.bool_]:
+def rows_whose(column: pd.Series, fits: Callable[[str], object]) -> Flags:
+    """The rows whose field, as text, fits. Each different field is looked at once."""
+    codes, fields = pd.factorize(column)
+    return np.isin(codes, [code for code, field in enumerate(fields) if fits(str(field))])
+
+
+def matching(column: pd.Series, pattern: str) -> Flags:
+    """The rows whose whole field, as text, matches a regular expression."""
+    return rows_whose(column, re.compile(pattern).fullmatch)
+
+
+def has_label(column: pd.Series, label: str) -> Flags:
     """The rows that hold `label`. Failing that spelling, 'nb' finds 'NB' and '2' finds '2.0'."""
-    codes, uniques = pd.factorize(column)
-    texts = [str(value).strip() for value in uniques]
-    wanted = label.strip()
-    found = [code for code, text in enumerate(texts) if text.casefold() == wanted.casefold()]
-    if not found:
-        found = [code for code, text in enumerate(texts) if _as_number(text) == _as_number(wanted)]
-    return np.isin(codes, found)
+    found = rows_whose(column, lambda text: text.strip().casefold() == label.strip().casefold())
+    if found.any():
+        return found
+    return rows_whose(column, lambda text: _as_number(text) == _as_number(label))
+
+
+def label_key(label: object) -> str:
+    """A label without its case, and without the '.0' that a spreadsheet gives a number."""
+    return "" if pd.isna(label) else re.sub(r"^(\d+)[.,]0+$", r"\1", str(label).strip().casefold())
+
+
+def labels_in(column: pd.Series) -> list[str]:
+    """A column's different fields as text, in the order of their first rows."""
+    return [str(label) for label in column.dropna().unique()]
 
 
 def _as_number(text: str) -> float:
@@ -72,3 +91,9 @@ def listed(values: Iterable[object], most: int = 12) -> str:
     if len(texts) > most:
         return f"{', '.join(texts[:most])} and {len(texts) - most:,} more"
     return ", ".join(texts)
+
+
+def describe_rows(used: int, left_out: Mapping[str, int]) -> str:
+    """The line that says how many rows were used, and why the others were not."""
+    reasons = ", ".join(f"{count:,} {why}" for why, count in left_out.items() if count)
+    return f"Rows: {used:,} used; left out: {reasons or 'none'}."

@@ -1,14 +1,16 @@
 """What in a table was not measured: marks for missing values, flagged rows, and totals."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..shared.arrays import Flags, Floats
 from .clock import is_clock
-from .names import words
+from .columns import without_lane
+from .names import label_key, listed, matching, words
 from .table import Table
 
 MARKS = (255, 999, 9999, 32_767, 65_535, 99_999, 999_999, 9_999_999, 2**31 - 1, 2**32 - 1)
@@ -50,15 +52,15 @@ def marks_above(values: Floats, ratio: float, marks: Sequence[int] = MARKS) -> l
     return [float(mark) for mark in np.unique(values[is_mark]) if mark > ratio * others.max()]
 
 
-def flag_kind(name: str) -> str | None:
+def _flag_kind(name: str) -> str | None:
     """Which kind of quality flag a column's name says that it holds, if any."""
     text = " ".join(words(name))
     return next((kind for kind, names in _FLAG_NAMES.items() if re.fullmatch(names, text)), None)
 
 
-def flagged(name: str, column: pd.Series) -> Flags:
+def _flagged(name: str, column: pd.Series) -> Flags:
     """The rows that a column of this name marks as invalid, imputed or counted only in part."""
-    kind, found = flag_kind(name), np.zeros(len(column), bool)
+    kind, found = _flag_kind(name), np.zeros(len(column), bool)
     if kind in _LEAST_PERCENT:
         codes, values = pd.factorize(column)
         text = pd.Series(values).astype("string").str.rstrip("% ").str.replace(",", ".")
@@ -73,11 +75,64 @@ def flagged(name: str, column: pd.Series) -> Flags:
     return found
 
 
-def matching(column: pd.Series, pattern: str) -> Flags:
-    """The rows whose whole field, as text, matches a regular expression."""
-    codes, values = pd.factorize(column)
-    fits = pd.Series(values).astype("string").str.fullmatch(pattern).to_numpy(bool)
-    return np.isin(codes, np.flatnonzero(fits))
+def flag_columns(table: Table, taken: Collection[int]) -> list[int]:
+    """The columns that may say whether a row, or one lane of it, was measured."""
+    names = enumerate(table.names)
+    return [i for i, name in names if i not in taken and _flag_kind(without_lane(name)[0])]
+
+
+class FlagTally:
+    """Finds the readings that tables flag as not measured, and keeps count for the warnings."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._firsts: dict[str, str] = {}
+        self._codes: dict[str, dict[str, str]] = {}
+        """For each column, the --where for each value that says neither good nor bad."""
+
+    def mark(
+        self, table: Table, flags: pd.DataFrame, values: Sequence[int], has_value: Flags
+    ) -> Flags:
+        """By row and column of `values`: whether a flag of the row, or of that lane, marks it.
+
+        `flags` are the rows of `flag_columns`. Only the readings in `has_value` count.
+        """
+        found = np.zeros_like(has_value)
+        lanes = [without_lane(table.names[index])[1] for index in values]
+        for index in flags.columns:
+            column, full_name = flags[index], table.names[index]
+            name, lane = without_lane(full_name)
+            is_bad = _flagged(name, column)
+            concerned = has_value & [lane in (None, own) or own is None for own in lanes]
+            marked = is_bad[:, None] & concerned
+            found |= marked
+            if marked.any():
+                self._counts[full_name] += int(marked.sum())
+                field = table.cite(column, int(marked.any(axis=1).argmax()))
+                self._firsts.setdefault(full_name, f"{table.path.name}, {field}")
+            if _flag_kind(name) in ("status", "fault", "validity"):
+                used = column[~is_bad & concerned.any(axis=1)].value_counts(dropna=False)
+                codes = self._codes.setdefault(full_name, {})
+                codes |= {code: table.where(index, code) for code in map(label_key, used.index[:7])}
+        return found
+
+    def warnings(self, fate: str) -> list[str]:
+        """`fate` says what was done with the flagged readings."""
+        warnings = [
+            f"Column '{name}' flags {count:,} readings as imputed or not valid (first in "
+            f"{self._firsts[name]}). {fate}"
+            for name, count in self._counts.items()
+        ]
+        for name, codes in self._codes.items():
+            if len(codes) > 1:
+                commonest = next(iter(codes))
+                fix = f"Keep the good ones, as in {codes[commonest]}"
+                warnings.append(
+                    f"Column '{name}' may flag readings that were not measured, but its values "
+                    f"{listed(codes, 6)} do not say which, so all were used. "
+                    f"{fix if commonest else 'Delete the rows that are not good'}."
+                )
+        return warnings
 
 
 def drop_summaries(

@@ -7,22 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ..files.workbooks import is_workbook
 from ..files.xmlstream import is_xml
+from ..shared.arrays import Flags
 from ..shared.errors import InputError
-from .headers import DECIMAL_OPTION, TableKind, open_table
-from .names import has_label, listed
-from .table import Decimal, Table
-from .workbooks import is_workbook
+from .headers import TableKind, open_table
+from .names import has_label, listed, matching
+from .table import DateOrder, Decimal, Table
 
 CHUNK_ROWS = 250_000
 NOT_CHOSEN = "that --where does not choose"
-PEMS = (
-    *("timestamp", "station", "district", "freeway", "direction", "lane type"),
-    *("length", "samples", "% observed", "total flow (veh/5 minutes)"),
-)
-"""The first columns of PeMS's raw station files, which have no header."""
 
 
 @dataclass(frozen=True)
@@ -65,13 +60,11 @@ class Source:
         self.table.left_out[NOT_CHOSEN] = dropped
 
 
-def _chooses(column: pd.Series, label: str) -> NDArray[np.bool_]:
+def _chooses(column: pd.Series, label: str) -> Flags:
     """The rows with a label. 'E0_*' and '3-*' find each lane of an edge or a link."""
-    if not label.endswith(("_*", "-*")):
-        return has_label(column, label)
-    codes, names = pd.factorize(column)
-    lane = re.compile(re.escape(label[:-1]) + r"(\d+|\*)")
-    return np.isin(codes, [code for code, name in enumerate(names) if lane.fullmatch(str(name))])
+    if label.endswith(("_*", "-*")):
+        return matching(column, re.escape(label[:-1]) + r"(\d+|\*)")
+    return has_label(column, label)
 
 
 def holds_xml(path: Path) -> bool:
@@ -79,26 +72,14 @@ def holds_xml(path: Path) -> bool:
     return not (is_workbook(path) or _is_parquet(path)) and is_xml(path)
 
 
-def open_file(path: Path, kind: TableKind, decimal: Decimal | None) -> Source:
+def open_file(
+    path: Path, kind: TableKind, decimal: Decimal | None, date_order: DateOrder | None
+) -> Source:
     """Open delimited text, a workbook or Parquet."""
     if _is_parquet(path):
-        return _parquet(path)
-    table = open_table(path, kind, decimal)
+        return _parquet(path, date_order)
+    table = open_table(path, kind, decimal, date_order)
     return Source(table, lambda _, texts: table.chunks(labels=texts))
-
-
-def named_table(path: Path, names: Sequence[object]) -> Table:
-    """The table of a source that is not delimited text."""
-    return Table(path, tuple(map(str, names)), "", 0, "point", DECIMAL_OPTION)
-
-
-def name_timed_columns(row: list[str]) -> list[str] | None:
-    """PeMS's names or numbers, for a row of data that starts with a time; else None."""
-    if not re.fullmatch(r"\d[\dT/:. -]*([AaPp][Mm])?", row[0]):
-        return None
-    if len(row) >= 12 and row[4] in ("N", "S", "E", "W"):
-        return [*PEMS, *map(str, range(len(PEMS) + 1, 60))]
-    return [str(number + 1) for number in range(len(row))]
 
 
 def _is_parquet(path: Path) -> bool:
@@ -106,7 +87,7 @@ def _is_parquet(path: Path) -> bool:
         return file.read(4) == b"PAR1"
 
 
-def _parquet(path: Path) -> Source:
+def _parquet(path: Path, date_order: DateOrder | None) -> Source:
     import pyarrow.parquet
 
     def damaged(error: Exception) -> InputError:
@@ -130,4 +111,5 @@ def _parquet(path: Path) -> Source:
         except (pyarrow.ArrowException, OSError) as error:
             raise damaged(error) from None
 
-    return Source(named_table(path, names), chunks, tuple(set(schema.names) - set(names)))
+    table = Table(path, tuple(names), date_order=date_order)
+    return Source(table, chunks, tuple(set(schema.names) - set(names)))

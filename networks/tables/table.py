@@ -2,9 +2,10 @@
 
 import io
 import re
+import shlex
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,9 +17,10 @@ import pandas as pd
 from ..files.text import open_text
 from ..shared.arrays import Floats
 from ..shared.errors import InputError, suggest
-from .names import column_key, is_number
+from .names import column_key, is_number, listed, matching, rows_whose
 
 Decimal = Literal["point", "comma"]
+DateOrder = Literal["day-first", "month-first"]
 
 _CHUNK_FIELDS = 2_000_000
 _MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", "missing", "no data", "?", "*", ".")
@@ -31,18 +33,36 @@ _SURELY = {
 }
 
 
+class Hints:
+    """How messages spell the options that settle a doubt. These are the options of `analyze`."""
+
+    decimal = "--decimal point or --decimal comma"
+    date_order = "--date-order day-first or month-first"
+    sheet = "Save the one that you mean as CSV."
+
+    def column(self, meaning: str, handles: Sequence[str]) -> str:
+        """The options that would give each of these columns a meaning."""
+        return " or ".join(f"--column {shlex.quote(f'{meaning}={name}')}" for name in handles)
+
+    def where(self, handle: str, label: object) -> str:
+        """The option that keeps the rows with a label."""
+        return f"--where {shlex.quote(f'{handle}={label}')}"
+
+
 @dataclass(frozen=True)
 class Table:
     """Where the data of a file start, and how they are written."""
 
     path: Path
     names: tuple[str, ...]
-    delimiter: str
+    delimiter: str = ""
     """Empty for a file that is not delimited text."""
-    skip: int
+    skip: int = 0
     """Lines before the data."""
-    decimal: Decimal | None
-    decimal_option: str
+    decimal: Decimal | None = "point"
+    date_order: DateOrder | None = None
+    """As the user or the file's format sets it."""
+    hints: Hints = field(default_factory=Hints)
     above: tuple[tuple[str, ...], ...] = ()
     """The rows above the header."""
     has_header: bool = True
@@ -79,6 +99,14 @@ class Table:
         """What to call a column in an option: its name, or its number if that is not unique."""
         name = self.names[index]
         return name if name and self.named(name) == [index] else str(index + 1)
+
+    def where(self, index: int, label: object) -> str:
+        """The option that keeps the rows with a label in this column."""
+        return self.hints.where(self.handle(index), label)
+
+    def listed(self, indices: Iterable[int], most: int = 12) -> str:
+        """The names of some columns, for a message."""
+        return listed((self.names[index] for index in indices), most)
 
     def chunks(
         self, texts: Sequence[int] = (), labels: Sequence[int] = ()
@@ -154,9 +182,7 @@ class Table:
         """Whether each row has a number that is not its column's name, and fits the header."""
         found = np.zeros(len(rows), bool)
         for index, name in enumerate(self.names[1:], 1):
-            codes, values = pd.factorize(rows[index])
-            numbers = [i for i, v in enumerate(values) if is_number(str(v)) and str(v) != name]
-            found |= np.isin(codes, numbers)
+            found |= rows_whose(rows[index], is_number) & ~matching(rows[index], re.escape(name))
         return found & rows[len(self.names)].isna().to_numpy()
 
     def numbers(self, column: pd.Series, *, counted: bool = False, hint: str = "") -> Floats:
@@ -192,7 +218,7 @@ class Table:
             point_may_group = self.delimiter != "," or text.str.fullmatch(r"\d{3}").any()
         if not point_may_group:
             doubt &= text.str.contains(",").fillna(False)
-        self.refuse(column, doubt, f"may be a decimal or a thousand. Set {self.decimal_option}")
+        self.refuse(column, doubt, f"may be a decimal or a thousand. Set {self.hints.decimal}")
 
     def refuse(self, column: pd.Series, bad: Any, why: str) -> None:
         """Raise for the first row of `column` at which `bad` is true."""

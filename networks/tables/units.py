@@ -45,6 +45,10 @@ _SPELLINGS = {
         "cm/s": "cms",
     },
 }
+PLACE_UNITS = dict.fromkeys(
+    ("milemarker", "milepost", "postmile", "abspm", "abspostmile", "mile"), "mi"
+) | dict.fromkeys(("km", "kilometer", "kilometre"), "km")
+"""The names of a position that say its unit too."""
 CLOCKS = ("hh:mm", "mm:ss", "d:hh:mm:ss")
 SECONDS = UNITS["time"] | {"d": RARE_UNITS["time"]["d"]}
 TIME_WORDS = {word: unit for unit in UNITS["time"] for word in _SPELLINGS["time"][unit].split()}
@@ -61,6 +65,9 @@ class Unit:
     origin: str = ""
     """How it is known, where that is neither the column's name nor the user."""
 
+    def __str__(self) -> str:
+        return f"in {self.name} ({self.origin})" if self.origin else f"in {self.name}"
+
 
 def spelt_unit(text: str, quantity: str) -> str | None:
     """The unit of time, position or speed that a text such as 'km/hr' spells."""
@@ -69,9 +76,17 @@ def spelt_unit(text: str, quantity: str) -> str | None:
     return next((unit for unit, texts in spellings.items() if squeezed in texts.split()), None)
 
 
-def factor(unit: str, quantity: str) -> float:
-    """What turns a unit into s, m or m/s."""
-    return (UNITS[quantity] | RARE_UNITS[quantity])[unit]
+def unit_named(name: str, quantity: str, origin: str = "") -> Unit:
+    """One of `UNITS` or `RARE_UNITS`."""
+    return Unit(name, (UNITS[quantity] | RARE_UNITS[quantity])[name], origin)
+
+
+def stated_unit(name: str, quantity: str) -> Unit | None:
+    """The unit that a column's name states, as 'Speed (km/h)' and 'Milepost' do."""
+    stem, unit = split_unit(name, quantity)
+    if unit is None and quantity == "position":
+        unit = PLACE_UNITS.get(stem)
+    return unit_named(unit, quantity) if unit else None
 
 
 def split_unit(name: str, quantity: str) -> tuple[str, str | None]:
@@ -95,7 +110,7 @@ def parse_unit(text: str, quantity: str) -> Unit:
     if quantity == "time" and text in CLOCKS:
         return Unit(text, 1.0)
     if unit := spelt_unit(text, quantity):
-        return Unit(unit, factor(unit, quantity))
+        return unit_named(unit, quantity)
     number = re.fullmatch(r"(?i)(\d{0,9}\.?\d{1,12}) ?(fps|hz)?", text)
     if number and float(number[1]) > 0:
         if not number[2]:

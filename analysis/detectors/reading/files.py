@@ -7,15 +7,15 @@ from tempfile import TemporaryDirectory
 
 from ....networks.shared import limits
 from ....networks.shared.errors import InputError
-from ....networks.tables.columns import check_meanings
-from ....networks.tables.headers import TableKind, is_data
+from ....networks.tables.columns import check_meanings, columns_for
+from ....networks.tables.headers import TableKind, is_data, name_timed_columns
 from ....networks.tables.matrices import clock_names
 from ....networks.tables.names import listed
-from ....networks.tables.sources import PEMS, Source, holds_xml, name_timed_columns, open_file
-from ....networks.tables.table import Table
+from ....networks.tables.sources import Source, holds_xml, open_file
+from ....networks.tables.table import Hints, Table
 from ...readers.layout import TrajectoryFormat
 from .assembly import assemble
-from .columns import MEANINGS, candidates, measures_in, missing
+from .columns import MEANINGS, measures_in, missing
 from .data import DetectorData
 from .loops import read_loops
 from .matrices import as_rows, numbered_columns, quantity_in
@@ -28,7 +28,6 @@ from .times import date_in_name_s
 Paths = str | Path | Sequence[str | Path]
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".xml", ".gz")
 _NOT_DATA = ("readme", "license", "licence", ".", "~$")
-_PEMS_NAMES = (*PEMS[:-1], "total flow (veh)", "avg occupancy", "avg speed (mph)")
 
 
 def read_detectors(
@@ -145,8 +144,6 @@ def _read_tables(
     reader = TableReader(store, directory)
     for source, kind in zip(sources, kinds, strict=True):
         own = _options_for(source.table, tables, how, is_listing=False)
-        if source.table.names[: len(_PEMS_NAMES)] == _PEMS_NAMES:
-            own = replace(own, date_order=own.date_order or "month-first")
         midnight_s = date_in_name_s(source.table.path) if len(sources) > 1 else None
         # A word that all the names have is the study's, and no kind of station.
         reader.read(
@@ -177,15 +174,11 @@ def _without_unclocked(
 
 
 def _open(path: Path, how: TrajectoryFormat) -> Source:
-    def name_columns(row: list[str]) -> list[str] | None:
-        names = name_timed_columns(row)
-        if names and names[0] == PEMS[0]:
-            return [*_PEMS_NAMES, *names[len(_PEMS_NAMES) :]]
-        return None
-
     may_be_matrix = quantity_in(path.name) is not None
-    kind = TableKind(lambda row: _is_header(row, how.columns, may_be_matrix), name_columns)
-    return open_file(path, kind, how.decimal)
+    kind = TableKind(
+        lambda row: _is_header(row, how.columns, may_be_matrix), name_timed_columns, Hints()
+    )
+    return open_file(path, kind, how.decimal, how.date_order)
 
 
 def _is_header(row: list[str], named: Mapping[str, str], may_be_matrix: bool) -> bool:
@@ -195,20 +188,20 @@ def _is_header(row: list[str], named: Mapping[str, str], may_be_matrix: bool) ->
         return True
     if is_data(row[:1]):
         return False
-    if candidates(row, "time") and measures_in(row):
+    if columns_for(row, "time") and measures_in(row):
         return True
     if may_be_matrix and len(row) > 2 and all(row[1:]):
-        return not row[0] or bool(candidates(row[:2], "time") or candidates(row[:1], "station"))
-    return not is_data(row) and bool(candidates(row, "station") and candidates(row, "position"))
+        return not row[0] or bool(columns_for(row[:2], "time") or columns_for(row[:1], "station"))
+    return not is_data(row) and bool(columns_for(row, "station") and columns_for(row, "position"))
 
 
 def _lists_stations(table: Table, how: TrajectoryFormat) -> bool:
     names = list(table.names)
     if clock_names(names) or numbered_columns(table) or table.named(how.columns.get("time", "?")):
         return False
-    if measures_in(names) or candidates(names, "time"):
+    if measures_in(names) or columns_for(names, "time"):
         return False
-    return any(candidates(names, meaning) for meaning in ("position", "station"))
+    return any(columns_for(names, meaning) for meaning in ("position", "station"))
 
 
 def _options_for(

@@ -6,13 +6,14 @@ from dataclasses import replace
 import pandas as pd
 
 from ....networks.shared.errors import InputError
+from ....networks.tables.columns import columns_for
 from ....networks.tables.matrices import clock_names, turn
 from ....networks.tables.names import is_number, words
 from ....networks.tables.sources import Source
 from ....networks.tables.table import Table
 from ....networks.tables.units import spelt_unit
 from ....networks.tables.vocabulary import is_total, parse_count_name
-from .columns import candidates, measures_in
+from .columns import measures_in
 
 _QUANTITIES = {
     "flow": {"flow", "flows", "volume", "volumes", "count", "counts"},
@@ -54,12 +55,12 @@ def as_rows(source: Source, labels_are_positions: bool) -> Source | None:
     names = list(table.names)
     if across := clock_names(names) or numbered_columns(table):
         heading = "time"
-        if not (candidates(names, "station") or candidates(names, "position")) and across[0]:
+        if not (columns_for(names, "station") or columns_for(names, "position")) and across[0]:
             names[0] = label
     elif _has_stations_across(table):
         heading = label
         names[0] = names[0] or "time"
-        times = {0, *candidates(names, "time"), *candidates(names, "date")}
+        times = {0, *columns_for(names, "time"), *columns_for(names, "date")}
         across = [
             i for i, name in enumerate(names) if i not in times and name and not is_total(name)
         ]
@@ -94,7 +95,7 @@ def _quantity(table: Table) -> str | None:
 
 
 def _has_time_column(table: Table) -> bool:
-    return bool(candidates(table.names, "time") or candidates(table.names, "date"))
+    return bool(columns_for(table.names, "time") or columns_for(table.names, "date"))
 
 
 def _has_stations_across(table: Table) -> bool:
@@ -103,6 +104,6 @@ def _has_stations_across(table: Table) -> bool:
     if not table.has_header or len(names) < 2 or not quantity_in(table.path.name):
         return False
     texts = [name for name in names if not is_number(name)]
-    if measures_in(texts) or candidates(texts, "position") or candidates(texts, "lane"):
+    if measures_in(texts) or columns_for(texts, "position") or columns_for(texts, "lane"):
         return False
     return _has_time_column(table) or not names[0]

@@ -1,7 +1,6 @@
 """Tables of stations, as PeMS has: each station's position, kind and lanes, by its id."""
 
 import re
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -9,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ....networks.shared.errors import InputError
-from ....networks.tables.columns import columns_called
-from ....networks.tables.names import has_label, listed, words
+from ....networks.tables.columns import columns_for, given_or_called, label_request, single
+from ....networks.tables.names import has_label, label_key, words
 from ....networks.tables.sources import Source
 from ....networks.tables.table import Table
 from ...readers.layout import TrajectoryFormat
-from .columns import candidates, given_or_called, missing, single, unit_of
+from .columns import missing, road_columns, unit_of
 from .data import Kind, Site
 
 _KIND_WORDS: dict[Kind, str] = {
@@ -60,20 +59,13 @@ def names_kinds(column: pd.Series) -> bool:
     return bool(kinds & {"mainline", "on-ramp", "off-ramp"}) or (bool(kinds) and None not in kinds)
 
 
-def label_key(label: object) -> str:
-    """A label without its case, and without the '.0' that a spreadsheet gives a number."""
-    return "" if pd.isna(label) else re.sub(r"^(\d+)[.,]0+$", r"\1", str(label).strip().casefold())
-
-
 def check_one_road(table: Table, index: int, labels: Iterable[str]) -> None:
     """Refuse several labels in a column of roads or directions."""
     values = sorted({label.casefold(): label for label in labels if label}.values())
     if len(values) > 1:
-        option = shlex.quote(f"{table.handle(index)}={values[0]}")
-        raise InputError(
-            f"{table.path}: '{table.names[index]}' has {listed(values)}, which are different "
-            f"traffic. Keep one with --where COLUMN=VALUE, as in --where {option}."
-        )
+        or_else = ", or by another column with --where COLUMN=VALUE"
+        request = label_request(table, index, values, "names several roads or directions", or_else)
+        raise InputError(f"{table.path}: {request}")
 
 
 @dataclass
@@ -113,15 +105,15 @@ class Directory:
         table = source.table
         position = single(table, "position", how.columns)
         ids = [i for i in given_or_called(table, "station", how.columns) if i != position]
-        ids += columns_called(table.names, ["row"])
-        names = [i for i in columns_called(table.names, ["name label"]) if i not in ids]
+        ids += columns_for(table.names, "row")
+        names = [i for i in columns_for(table.names, "station_name") if i not in ids]
         if not ids + names:
             raise missing(table, "station")
         if position is None and len(ids + names) < 2:
             raise missing(table, "position")
         kind = next(iter(given_or_called(table, "kind", how.columns)), None)
         lanes = next(iter(given_or_called(table, "lanes", how.columns)), None)
-        roads = candidates(table.names, "road")
+        roads = road_columns(table)
         every = list(range(len(table.names)))
         texts = [index for index in every if index not in (position, lanes)]
         rows = pd.concat(source.chosen(every, texts, {}))

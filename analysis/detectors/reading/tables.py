@@ -1,22 +1,21 @@
 """A table of detector readings, with lanes as columns, as rows, or added up."""
 
-import shlex
-from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ....networks.shared.arrays import Flags, Floats, Ints
+from ....networks.shared.arrays import Floats, Ints
 from ....networks.shared.errors import InputError
-from ....networks.tables.names import listed
-from ....networks.tables.quality import drop_summaries, flag_kind, flagged
+from ....networks.tables.columns import without_lane
+from ....networks.tables.names import label_key, listed, matching
+from ....networks.tables.quality import FlagTally, drop_summaries
 from ....networks.tables.sources import Source
 from ...readers.layout import TrajectoryFormat
-from .columns import find_columns, names_of, unit_of, without_lane
+from .columns import find_columns, unit_of
 from .data import Kind
 from .scales import MEASURES, Scale
-from .sites import Directory, check_one_road, kind_of_code, kind_of_name, label_key, names_kinds
+from .sites import Directory, check_one_road, kind_of_code, kind_of_name, names_kinds
 from .store import ROW, Store
 from .times import TimeColumn
 
@@ -53,8 +52,7 @@ class TableReader:
         self._store, self._directory = store, directory
         self._scales: dict[tuple[str, ...], int] = {}
         self._roads: dict[str, set[str]] = {}
-        self._flagged: Counter[str] = Counter()
-        self._flag_codes: dict[str, dict[str, None]] = {}
+        self._flags = FlagTally()
         self._unplaced: dict[str, None] = {}
         self._keeps_flagged = False
 
@@ -73,7 +71,7 @@ class TableReader:
             if frame.empty:
                 continue
             if times is None:
-                times = TimeColumn(self._table, c, file.how, frame)
+                times = TimeColumn(self._table, c, file.how.units, frame)
                 self._has_kinds = c.kind is not None and names_kinds(frame[c.kind])
                 self._store.reading.append(times.reading)
                 self._describe()
@@ -91,19 +89,7 @@ class TableReader:
         fate = "They are left out; --column quality= keeps them."
         if self._keeps_flagged:
             fate = "They are kept, as --column quality= asks."
-        for name, count in self._flagged.items():
-            warnings.append(
-                f"Column '{name}' flags {count:,} readings as imputed or not valid. {fate}"
-            )
-        for name, codes in self._flag_codes.items():
-            if len(codes) > 1:
-                commonest = next(iter(codes))
-                fix = f"Keep the good ones, as in --where {shlex.quote(f'{name}={commonest}')}"
-                warnings.append(
-                    f"Column '{name}' may flag readings that were not measured, but its values "
-                    f"{listed(codes, 6)} do not say which, so all were used. "
-                    f"{fix if commonest else 'Delete the rows that are not good'}."
-                )
+        warnings += self._flags.warnings(fate)
         if self._unplaced:
             found = f"no table of stations gives the position of {listed(self._unplaced, 6)}"
             if not any(site.kind == "mainline" for site in self._store.sites):
@@ -120,13 +106,13 @@ class TableReader:
         if c.position is not None:
             unit = unit_of(table, "position", [c.position], units)
             self._position_factor = unit.factor
-            lines.append(f"Position: {names_of(table, [c.position])}, in {unit.name}.")
+            lines.append(f"Position: {table.listed([c.position])}, in {unit.name}.")
         if c.measures["speed"]:
             unit = unit_of(table, "speed", c.measures["speed"], units)
             speed_factor = unit.factor * 3.6
-            lines.append(f"Speed: {names_of(table, c.measures['speed'])}, in {unit.name}.")
+            lines.append(f"Speed: {table.listed(c.measures['speed'], 4)}, in {unit.name}.")
         if c.lane is not None:
-            lines.append(f"Lanes: rows, by {names_of(table, [c.lane])}.")
+            lines.append(f"Lanes: rows, by {table.listed([c.lane])}.")
         key = tuple(table.names[index] for own in c.measures.values() for index in own)
         key += (str(c.lane is None),)
         if key not in self._scales:
@@ -134,7 +120,7 @@ class TableReader:
             flows, speeds = c.measures["flow"], c.measures["speed"]
             scale = Scale(
                 table.path,
-                {m: names_of(table, indices) for m, indices in c.measures.items() if indices},
+                {m: table.listed(indices, 4) for m, indices in c.measures.items() if indices},
                 units,
                 flow_name=without_lane(table.names[flows[0]])[0] if flows else "",
                 speed_factor=speed_factor,
@@ -161,7 +147,7 @@ class TableReader:
         stations = self._stations(frame)
         is_kept = stations != _DROPPED
         has_value = is_kept[:, None] & ((rows["flow"] >= 0) | (rows["speed"] >= 0))
-        is_flagged = self._flags(frame, numbers, has_value)
+        is_flagged = self._flags.mark(self._table, frame[c.flags], per_lane, has_value)
         rows["flagged"] = is_flagged & (not self._keeps_flagged)
         self._check_roads(frame, stations)
         self._store.add(stations[is_kept].repeat(len(per_lane)), rows[is_kept].ravel())
@@ -201,13 +187,12 @@ class TableReader:
             keys["name"] = frame[c.station]
         if self._has_kinds:
             keys["kind"] = frame[c.kind]
-        keys["is_ramp"] = False if c.lane is None else _is_ramp_lane(frame[c.lane])
         if c.position is not None and not self._directory:
             lacks = ~np.isfinite(keys.position) & ~keys.kind.map(_is_side, "ignore").eq(True)
             self._table.refuse(frame[c.position], lacks, "is no value, and each row needs one")
-        if c.lane is not None and keys.is_ramp.any():
-            keys["kind"] = keys.kind.astype(object).mask(keys.is_ramp, frame[c.lane])
-        keys = keys.drop(columns="is_ramp")
+        # The traffic of a lane that is called a ramp is not the mainline's.
+        if c.lane is not None and (is_ramp := matching(frame[c.lane], "(?i).*ramp.*")).any():
+            keys["kind"] = keys.kind.astype(object).mask(is_ramp, frame[c.lane])
         groups = keys.groupby(list(keys), dropna=False, sort=False).ngroup().to_numpy()
         firsts = keys.iloc[np.unique(groups, return_index=True)[1]]
         numbers = [self._station(*key) for key in firsts.itertuples(index=False)]
@@ -228,25 +213,6 @@ class TableReader:
             return _DROPPED
         return self._store.number(site)
 
-    def _flags(self, frame: pd.DataFrame, numbers: list[int | None], has_value: Flags) -> Flags:
-        """By row and lane: whether a flag of the row, or of that lane, marks the reading."""
-        found = np.zeros_like(has_value)
-        for index in self._columns.flags:
-            column, full_name = frame[index], self._table.names[index]
-            name, lane = without_lane(full_name)
-            is_bad = flagged(name, column)
-            concerned = np.array([lane in (None, own) or own is None for own in numbers])
-            marked = is_bad[:, None] & concerned & has_value
-            found |= marked
-            if marked.any():
-                self._flagged[full_name] += int(marked.sum())
-            if flag_kind(name) in ("status", "fault", "validity"):
-                is_used = ~is_bad & (has_value & concerned).any(axis=1)
-                codes = column[is_used].value_counts(dropna=False)
-                known = self._flag_codes.setdefault(full_name, {})
-                known.update(dict.fromkeys(map(label_key, codes.index[:7])))
-        return found
-
     def _check_roads(self, frame: pd.DataFrame, stations: Ints) -> None:
         sites = enumerate(self._store.sites)
         is_main = np.isin(stations, [number for number, site in sites if site.kind == "mainline"])
@@ -258,8 +224,3 @@ class TableReader:
 
 def _is_side(code: object) -> bool:
     return kind_of_code(str(code)) != "mainline"
-
-
-def _is_ramp_lane(lanes: pd.Series) -> Flags:
-    """The rows whose lane is called a ramp. Its traffic is not the mainline's."""
-    return np.asarray(lanes.isin([x for x in lanes.dropna().unique() if "ramp" in str(x).lower()]))

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,22 +11,21 @@ import pandas as pd
 
 from ....networks.shared.arrays import Floats, Ints
 from ....networks.shared.errors import InputError
-from ....networks.tables.clock import (
-    DAY_S,
-    clock_seconds,
-    is_date,
-    is_stamp,
-    range_starts_s,
-    split_range,
-)
+from ....networks.tables.clock import DAY_S, is_clock, split_range
 from ....networks.tables.table import Table
-from ....networks.tables.units import split_unit
-from ...readers.layout import TrajectoryFormat
+from ....networks.tables.times import (
+    SERIAL,
+    holds_dates,
+    is_serial,
+    is_unix,
+    read_dates,
+    read_ranges,
+    read_required_times,
+    shown_unit,
+)
+from ....networks.tables.units import Unit, stated_unit
 from .columns import Columns, unit_of
 
-# From 2001 to 2096, in seconds since 1970 and in a spreadsheet's days since 1899-12-30.
-_UNIX_S, _SERIAL_DAYS = (1e9, 4e9), (36_900, 71_600)
-_SERIAL_1970_S = 25_569 * DAY_S
 _LONG_S = 10.0
 # So many equal steps on end are an interval, and no chance gaps.
 _STEADY_STEPS = 10
@@ -36,56 +36,36 @@ class TimeColumn:
     """Settles what a table's times are from its first rows, and then reads them by chunk."""
 
     def __init__(
-        self, table: Table, columns: Columns, how: TrajectoryFormat, first: pd.DataFrame
+        self, table: Table, columns: Columns, units: Mapping[str, str], first: pd.DataFrame
     ) -> None:
-        self._table, self._columns, self._order = table, columns, how.date_order
-        column, name = first[columns.time], table.names[columns.time]
-        self._is_stamp = is_stamp(column)
-        self._is_range = column.dtype.kind not in "mM" and split_range(column) is not None
-        self._factor, self._is_serial, shown = 1.0, False, "as clock times"
-        if not self._is_stamp:
-            numbers = table.numbers(column)
-            median, steps = _median(numbers), np.diff(np.unique(numbers))
-            unix = [n for n in (1, 1000) if _UNIX_S[0] < median / n < _UNIX_S[1]]
-            is_bare = "time" not in how.units and not split_unit(name, "time")[1]
-            if unix and "time" not in how.units:
-                self._factor, shown = 1 / unix[0], "as Unix time"
-            elif is_bare and _is_serial(median) and _median(steps) < 0.05:
-                self._factor = DAY_S
-            else:
-                unit = unit_of(table, "time", [columns.time], how.units)
-                self._factor, shown = unit.factor, f"in {unit.name}"
-            self._is_serial = self._factor == DAY_S and _is_serial(median)
-        if self._is_serial:
-            shown = "as a spreadsheet's serial dates"
-        self.reading = f"Time: '{name}', {shown}."
+        self._table, self._columns, column = table, columns, first[columns.time]
+        self._read = read_ranges if split_range(column) else read_required_times
+        self._unit = None if is_clock(column) else _time_unit(table, column, units)
+        self.reading = f"Time: '{table.names[columns.time]}', {self._unit or 'as clock times'}."
 
     def read(self, frame: pd.DataFrame) -> tuple[Floats, bool]:
         """Seconds, and whether they count from 1970."""
-        column = frame[self._columns.time]
-        if not self._is_stamp:
-            seconds = self._table.numbers(column) * self._factor
-            if self._factor == DAY_S:  # days are written with too few digits for a second
-                seconds = np.round(seconds - _SERIAL_1970_S * self._is_serial)
-            dated = bool(_UNIX_S[0] < _median(seconds) < _UNIX_S[1])
-        elif self._is_range and (both := split_range(column)):
-            (starts, dated), (ends, _) = (clock_seconds(self._table, c, self._order) for c in both)
-            seconds = starts if dated else range_starts_s(starts, ends, *both)
-        else:
-            seconds, dated = clock_seconds(self._table, column, self._order)
-        self._table.refuse(column, ~np.isfinite(seconds), "is no value, and each row needs one")
-        dates_s = None if dated or self._columns.date is None else self._dates_s(frame)
-        return (seconds, dated) if dates_s is None else (seconds + dates_s, True)
+        stamps, date = (
+            self._read(self._table, frame[self._columns.time], self._unit),
+            self._columns.date,
+        )
+        if stamps.date_s is not None or is_unix(stamps.time_s):
+            return stamps.utc_s, True
+        if date is not None and holds_dates(frame[date]):
+            return stamps.time_s + read_dates(self._table, frame[date]), True
+        return stamps.time_s, False
 
-    def _dates_s(self, frame: pd.DataFrame) -> Floats | None:
-        # A spreadsheet's merged cell has its date in the first row only.
-        dates = frame[self._columns.date].ffill()
-        if is_date(dates):
-            return clock_seconds(self._table, dates, self._order)[0]
-        days = pd.to_numeric(dates, errors="coerce").to_numpy(float, na_value=np.nan)
-        if _is_serial(days.min()) and _is_serial(days.max()):
-            return np.asarray(np.floor(days) * DAY_S - _SERIAL_1970_S)
-        return None
+
+def _time_unit(table: Table, column: pd.Series, given: Mapping[str, str]) -> Unit:
+    """As the user gives it, the name states it, or the numbers show it."""
+    shown = None if "time" in given else shown_unit(table, column)
+    if shown and not stated_unit(table.names[column.name], "time"):
+        return shown
+    # Loggers write Unix times in ms under names such as 'time_s'.
+    if shown and is_unix(pd.to_numeric(column, errors="coerce") * shown.factor):
+        return shown
+    unit = unit_of(table, "time", [int(column.name)], given)
+    return SERIAL if unit.factor == DAY_S and is_serial(table.numbers(column)) else unit
 
 
 def date_in_name_s(path: Path) -> float | None:
@@ -146,11 +126,3 @@ class Grid:
         kept = max(round(_PAUSE_S / self.period_s), 1)
         starts, ends = [0, *used[pauses + 1]], [*(used[pauses] + kept), used[-1]]
         return [range(start, end + 1) for start, end in zip(starts, ends, strict=True)]
-
-
-def _median(values: Floats) -> float:
-    return float(pd.Series(values, dtype=float).median())
-
-
-def _is_serial(days: float) -> bool:
-    return bool(_SERIAL_DAYS[0] < days < _SERIAL_DAYS[1])

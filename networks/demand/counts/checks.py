@@ -8,10 +8,10 @@ import pandas as pd
 from ...shared import limits
 from ...shared.arrays import Floats, Ints
 from ...shared.errors import InputError
-from ...tables.quality import flag_kind, flagged, marks_above
+from ...tables.quality import marks_above
 from ...tables.units import duration
 from ...tables.vocabulary import FlowUnit
-from .options import Counts, as_toml
+from .options import Counts
 from .records import Records
 
 # The best freeway lanes carry about 2,600 veh/h for minutes on end.
@@ -43,7 +43,7 @@ def check_unit(records: Records, counts: Counts, lanes: int) -> list[str]:
             f"The counts are read in {records.unit}, as demand.counts.unit says, but their column "
             f"is called '{column}'."
         )
-    if records.stamps.unit == "h" and 3600 % step and step % 1800:
+    if records.stamps.unit_name == "h" and 3600 % step and step % 1800:
         notes.append(
             f"The counts have intervals of {duration(step)}. If 7.30 means 07:30, set "
             "demand.counts.time_unit = 'hhmm'."
@@ -83,29 +83,6 @@ def check_rising(records: Records) -> list[str]:
                 "the differences between its rows, and name that."
             ]
     return []
-
-
-def check_quality(records: Records, used: Ints) -> list[str]:
-    """Warn of rows that the file itself marks as invalid, or as counted for part of their time."""
-    table, notes = records.file.table, []
-    for index in records.file.rows.columns:
-        if index in records.choice.columns or index in records.added:
-            continue
-        column = records.file.rows[index].iloc[used]
-        if flag_kind(table.names[index]) == "observed":
-            continue  # the profile says how many intervals were imputed
-        is_bad = flagged(table.names[index], column)
-        if not is_bad.any():
-            continue
-        note = (
-            f"The counts' own column marks {is_bad.sum():,} of the rows used as invalid or "
-            f"incomplete ({table.cite(column, int(is_bad.argmax()))})."
-        )
-        if (good := column[~is_bad].dropna()).nunique() == 1:
-            option = f"{as_toml([table.handle(index)])} = {as_toml([good.iloc[0]])}"
-            note += f" To take them as gaps, set demand.counts.where = {{{option}}}."
-        notes.append(note)
-    return notes
 
 
 def check_flows(

@@ -147,7 +147,7 @@ def _given(file: CountFile, counts: Counts, columns: list[int]) -> Choice:
     names = [_name(file, index) for index in columns]
     if len({name.unit for name in names} - {None}) > 1 and not counts.unit:
         raise InputError(
-            f"{table.path}: {listed(table.names[index] for index in columns)} have different "
+            f"{table.path}: {table.listed(columns)} have different "
             "units. List columns of one unit in demand.counts.column."
         )
     name = next((name for name in names if name.unit is None), names[0])
@@ -301,7 +301,7 @@ def _may_hide_counts(file: CountFile, index: int, name: CountName) -> bool:
 
 def _checked(file: CountFile, choice: Choice, unknown: list[int]) -> Choice:
     """A name that is not plainly the demand's is taken only if no other column can be."""
-    name, shown = choice.name, listed(file.table.names[index] for index in choice.columns)
+    name, shown = choice.name, file.table.listed(choice.columns)
     only_cars = len(choice.columns) == 1 and is_cars(name.vehicle_class)
     if choice.is_partial and not only_cars:
         motor = _motor(file, choice.columns) or choice.columns

@@ -8,8 +8,8 @@ import pandas as pd
 from ...shared.arrays import Floats
 from ...shared.errors import InputError
 from ...tables.clock import DAY_S, time_of_day_s
+from ...tables.times import Stamps
 from .options import Counts
-from .stamps import Stamps
 
 OFF_GRID = 0.05
 """The share of an interval by which a logger's clock may stray."""
@@ -36,7 +36,7 @@ def find_intervals(stamps: Stamps, counts: Counts) -> Intervals:
     step = _step_s(stamps, counts)
     stamps = _with_closing_midnight(stamps, step)
     dated = stamps.date_s is not None
-    time_s = _moments(stamps)
+    time_s = stamps.moments_s
     passes_midnight = stamps.is_clock and not dated and _passes_midnight(time_s, step)
     if passes_midnight:
         time_s = np.where(time_s < time_s[0], time_s + DAY_S, time_s)
@@ -49,10 +49,6 @@ def find_intervals(stamps: Stamps, counts: Counts) -> Intervals:
     if marks == "end":
         time_s = time_s - length_s
     return Intervals(_snapped(time_s, step), length_s, step, dated, marks == "end", passes_midnight)
-
-
-def _moments(stamps: Stamps) -> Floats:
-    return stamps.time_s if stamps.date_s is None else stamps.time_s + stamps.date_s
 
 
 def _commonest(values: Floats) -> float | None:
@@ -69,14 +65,14 @@ def _step_s(stamps: Stamps, counts: Counts) -> float:
                 "seconds that one row counts, such as 300, or leave it out."
             )
         return counts.interval_s
-    steps = np.diff(np.unique(_moments(stamps)))
+    steps = np.diff(np.unique(stamps.moments_s))
     step = _commonest(steps)
     if stamps.length_s is not None and (length := _commonest(stamps.length_s)):
         return step if step and _is_inclusive(length, step) else length
     if step is None:
         raise InputError(f"{counts.file}: has one time only. Set demand.counts.interval_s.")
     # A single step cannot show that it is regular, but plain seconds and minutes are exact.
-    is_telling = len(steps) > 1 or stamps.unit in ("s", "min")
+    is_telling = len(steps) > 1 or stamps.unit_name in ("s", "min")
     if is_telling and np.allclose(steps / step, np.round(steps / step), 0, 1e-4):
         return step
     # A logger's clock strays, and hours are rounded when they are written as decimals.
@@ -107,7 +103,7 @@ def _with_closing_midnight(stamps: Stamps, step: float) -> Stamps:
     """A 00:00 that follows 23:45 of the same date, and starts nothing, is that day's 24:00."""
     if not stamps.is_clock or stamps.length_s is not None or step >= DAY_S:
         return stamps
-    order = pd.unique(_moments(stamps))
+    order = pd.unique(stamps.moments_s)
     midnights = np.flatnonzero(order % DAY_S == 0)
     if not len(midnights) or midnights[0] == 0:
         return stamps
@@ -138,7 +134,7 @@ def _marks_last_minute(time_s: Floats, step: float, counts: Counts) -> bool:
 
 def _closes_the_day(stamps: Stamps, step: float) -> bool:
     """Times from 01:00 to 24:00 can only be the ends of a day's intervals."""
-    is_day = stamps.is_clock or stamps.unit == "h"
+    is_day = stamps.is_clock or stamps.unit_name == "h"
     return is_day and stamps.time_s.min() == step and stamps.time_s.max() == DAY_S
 
 

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from ...scenario.sections import Section
-from ...tables.clock import DateOrder
-from ...tables.table import Decimal
+from ...tables.table import DateOrder, Decimal, Hints
 from ...tables.vocabulary import parse_count_name
 
 
@@ -41,6 +40,7 @@ class Counts(Section):
     scale: float = Field(1.0, gt=0)
     missing: _Names | None = None
     gaps: Literal["refuse", "zero", "interpolate"] = "refuse"
+    flagged: Literal["keep", "gap"] = "keep"
     date_order: DateOrder | None = None
     decimal: Decimal | None = None
 
@@ -56,6 +56,22 @@ class Counts(Section):
                 "'veh/h' or 'veh/15min'"
             )
         return unit
+
+
+class KeyHints(Hints):
+    """Messages offer the keys of a scenario."""
+
+    decimal = "demand.counts.decimal = 'point' or 'comma'"
+    date_order = "demand.counts.date_order = 'day-first' or 'month-first'"
+    sheet = "Name one in demand.counts.sheet."
+
+    def column(self, meaning: str, handles: Sequence[str]) -> str:
+        """The values of `time_column` or `date_column` for each of these columns."""
+        return f"demand.counts.{meaning}_column = {' or '.join(as_toml([h]) for h in handles[:6])}"
+
+    def where(self, handle: str, label: object) -> str:
+        """The key that keeps the rows with a label."""
+        return f"demand.counts.where = {{{as_toml([handle])} = {as_toml([label])}}}"
 
 
 def as_toml(names: Sequence[object]) -> str:

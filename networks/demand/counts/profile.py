@@ -8,13 +8,12 @@ import pandas as pd
 
 from ...shared.arrays import Floats, Ints
 from ...shared.errors import InputError
-from ...tables.names import listed
-from ...tables.quality import flag_kind, flagged
+from ...tables.names import describe_rows, listed
 from ...tables.units import duration
-from .checks import check_flows, check_marks, check_quality, check_rising, check_unit
+from .checks import check_flows, check_marks, check_rising, check_unit
 from .intervals import OFF_GRID
-from .options import Counts, as_toml
-from .records import Records, read_records
+from .options import Counts
+from .records import Records, read_records, without_flagged
 from .window import Window, choose_window, clock
 
 
@@ -34,13 +33,15 @@ def read_counts(counts: Counts, lanes: int) -> CountedDemand:
     records = read_records(counts)
     window = choose_window(records.intervals, counts)
     notes = [*records.choice.notes, *check_unit(records, counts, lanes)]
-    placed = _place_rows(records, window, counts)
+    rows = _rows_within(records, window)
+    records, about_flags = without_flagged(records, rows, counts)
+    placed = _place_rows(records, rows, window, counts)
     used = np.unique(placed.row.to_numpy())
     check_marks(records, used, counts)
     flows, filled = _add_up(placed, records, window, counts)
     notes += filled
     notes += check_flows(records, used, flows, counts, lanes)
-    notes += [*check_rising(records), *check_quality(records, used), *_remarks(records, used)]
+    notes += [*check_rising(records), *about_flags, *_repeats(records, used)]
     flows *= counts.scale
     starts = np.maximum(window.grid_s - window.start_s, 0).tolist()
     profile = [*zip(starts, flows.tolist(), strict=True), (window.end_s - window.start_s, 0.0)]
@@ -48,14 +49,23 @@ def read_counts(counts: Counts, lanes: int) -> CountedDemand:
     return CountedDemand(profile, notes, reading)
 
 
-def _place_rows(records: Records, window: Window, counts: Counts) -> pd.DataFrame:
-    """The row, series and flow_veh_h for each slot of the window's grid, without repeats."""
-    intervals, left_out = records.intervals, records.file.table.left_out
-    step, slots = intervals.step_s, len(window.grid_s)
-    place = (intervals.start_s - window.zero_s - window.grid_s[0]) / step
+def _slots(records: Records, window: Window) -> tuple[Floats, Floats]:
+    """Where each row starts on the window's grid, and how many of its slots it spans."""
+    intervals = records.intervals
+    place = (intervals.start_s - window.zero_s - window.grid_s[0]) / intervals.step_s
     # SUMO cuts a detector's last interval short, so a row may fill less than its slot.
-    span = np.maximum(intervals.length_s / step, 1)
-    rows = np.flatnonzero((place + span > OFF_GRID) & (place < slots - OFF_GRID))
+    return place, np.maximum(intervals.length_s / intervals.step_s, 1)
+
+
+def _rows_within(records: Records, window: Window) -> Ints:
+    place, span = _slots(records, window)
+    return np.flatnonzero((place + span > OFF_GRID) & (place < len(window.grid_s) - OFF_GRID))
+
+
+def _place_rows(records: Records, rows: Ints, window: Window, counts: Counts) -> pd.DataFrame:
+    """The row, series and flow_veh_h for each slot of the window's grid, without repeats."""
+    left_out, slots = records.file.table.left_out, len(window.grid_s)
+    place, span = _slots(records, window)
     left_out["outside the window"] += len(place) - len(rows)
     for edge in (place[rows], place[rows] + span[rows]):
         if (is_off := np.abs(edge - np.round(edge)) > OFF_GRID).any():
@@ -87,7 +97,7 @@ def _off_grid(records: Records, row: int, counts: Counts) -> InputError:
     elif records.stamps.length_s is not None:
         shortest = np.gcd.reduce(np.round(intervals.length_s).astype(np.int64))
         fix = f"If the intervals differ in length, set demand.counts.interval_s = {shortest}"
-    elif records.stamps.unit not in (None, "hhmm"):
+    elif not records.stamps.is_clock:
         fix += ". If 730 or 7.30 means 07:30, set demand.counts.time_unit = 'hhmm'"
     return InputError(
         f"{table.path}, {field} is off the file's grid of {duration(intervals.step_s)}. {fix}."
@@ -104,10 +114,9 @@ def _clash(records: Records, pair: Ints, time_s: float) -> InputError:
         is_free = index not in (*records.stamps.columns, *records.choice.columns)
         recurs = records.file.rows[index].nunique() <= len(records.file.rows) / 2
         if is_free and recurs and rows[index].nunique() > 1:
-            option = f"{as_toml([table.handle(index)])} = {as_toml([rows[index].iloc[0]])}"
             return InputError(
-                f"{found} If they count different things, choose one, as in demand.counts.where "
-                f"= {{{option}}}. If not, delete one."
+                f"{found} If they count different things, choose one, as in "
+                f"{table.where(index, rows[index].iloc[0])}. If not, delete one."
             )
     return InputError(
         f"{found} If they are different days or lanes, add a column that says so. If the clock "
@@ -139,7 +148,7 @@ def _fill_gaps(
     missing, times, step = np.isnan(flows), window.grid_s, records.intervals.step_s
     if not missing.any():
         return []
-    cause = _first_missing_field(records, used)
+    cause = _first_missing_field(records, used, counts)
     lacks_rows = bool(len(used)) and not cause
     if missing.all() and not (lacks_rows and _absent_means_zero(records, counts)):
         if lacks_rows:
@@ -161,30 +170,22 @@ def _fill_gaps(
     return [f"In the counts, {gaps}; they were filled with gaps = '{counts.gaps}'."]
 
 
-def _first_missing_field(records: Records, used: Ints) -> str:
+def _first_missing_field(records: Records, used: Ints, counts: Counts) -> str:
+    why = "is flagged, or not" if counts.flagged == "gap" else "is not"
     for index, values in zip(records.choice.columns, records.values, strict=True):
         if len(rows := used[np.isnan(values[used])]):
             field = records.file.table.cite(records.file.rows[index], int(rows[0]))
-            return f" At {field} is not a possible count."
+            return f" At {field} {why} a possible count."
     return ""
 
 
-def _remarks(records: Records, used: Ints) -> list[str]:
-    notes = []
-    names, rows = records.file.table.names, records.file.rows
-    for index in set(rows.columns) - set(records.choice.columns):
-        if flag_kind(names[index]) == "observed":
-            times = records.intervals.start_s[used][flagged(names[index], rows[index])[used]]
-            if imputed := len(np.unique(times)):
-                notes.append(
-                    f"{imputed} intervals of the counts were partly imputed by their source."
-                )
-    if (repeated := records.file.table.left_out["repeated"]) >= len(used):
-        notes.append(
-            f"{repeated:,} rows of the counts repeat others, and count once. If they are lanes, "
-            "add a column 'lane'."
-        )
-    return notes
+def _repeats(records: Records, used: Ints) -> list[str]:
+    if (repeated := records.file.table.left_out["repeated"]) < len(used):
+        return []
+    return [
+        f"{repeated:,} rows of the counts repeat others, and count once. If they are lanes, add a "
+        "column 'lane'."
+    ]
 
 
 def _describe(records: Records, counts: Counts) -> list[str]:
@@ -199,9 +200,9 @@ def _describe(records: Records, counts: Counts) -> list[str]:
         taken += f"; {table.names[index] or 'row'} {listed(labels, 8).replace(', ', ' + ')}"
     if counts.scale != 1:
         taken += f"; times {counts.scale:g}"
-    times = listed(table.names[index] for index in stamps.columns)
+    times = table.listed(stamps.columns)
     if stamps.unit:
-        times += f" in {stamps.unit}"
+        times += f" {stamps.unit}"
     side = "end" if intervals.marks_end else "start"
     return [f"{taken}.", f"Time: {times}; the {side} of intervals of {duration(intervals.step_s)}."]
 
@@ -209,12 +210,11 @@ def _describe(records: Records, counts: Counts) -> list[str]:
 def _describe_result(
     records: Records, window: Window, used: Ints, profile: list[tuple[float, float]]
 ) -> list[str]:
-    reasons = [f"{count:,} {why}" for why, count in records.file.table.left_out.items() if count]
     times, flows = np.array(profile).T
     vehicles = flows[:-1] @ np.diff(times) / 3600
     span = f"{window.day or ''} {clock(window.start_s)} to {clock(window.end_s)}".strip()
     return [
-        f"Rows: {len(used):,} used; left out: {', '.join(reasons) or 'none'}.",
+        describe_rows(len(used), records.file.table.left_out),
         f"Demand: {vehicles:,.0f} vehicles from {span}; mean {vehicles * 3600 / times[-1]:,.0f} "
         f"veh/h, peak {flows.max():,.0f} veh/h.",
     ]

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...shared.arrays import Floats, Ints
+from ...tables.quality import FlagTally, flag_columns
+from ...tables.times import Stamps
 from ...tables.vocabulary import FlowUnit, Label, label_kind
 from .columns import Choice, choose_columns, choose_unit, read_values
 from .intervals import Intervals, find_intervals
 from .options import Counts
 from .series import add_up_rows, detectors_are_columns, select_rows, series_numbers
 from .sources import CountFile, open_counts
-from .stamps import Stamps
 from .timing import check_title, read_stamps, without_summaries
 
 
@@ -72,6 +73,20 @@ def read_records(counts: Counts) -> Records:
         series=series_numbers(file.rows, parts.added),
         values=[column[keep] for column in values],
     )
+
+
+def without_flagged(records: Records, used: Ints, counts: Counts) -> tuple[Records, list[str]]:
+    """Warn of the counts in the rows `used` that the file flags, and take them out if asked to."""
+    file, columns, tally = records.file, records.choice.columns, FlagTally()
+    flags = [i for i in flag_columns(file.table, [*columns, *records.added]) if i in file.rows]
+    values = np.column_stack(records.values)
+    is_used = np.isin(np.arange(len(values)), used)[:, None] & np.isfinite(values)
+    is_flagged = tally.mark(file.table, file.rows[flags], columns, is_used)
+    if counts.flagged == "keep":
+        fix = "To take them as gaps, set demand.counts.flagged = 'gap'."
+        return records, tally.warnings(f"They still count. {fix}")
+    values[is_flagged] = np.nan
+    return replace(records, values=list(values.T)), tally.warnings("They are taken as gaps.")
 
 
 def _take(file: CountFile, keep: Any, why: str) -> CountFile:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...shared.arrays import Floats
 from ...shared.errors import InputError, suggest
-from ...tables.names import column_key, has_label, is_not_motor, listed
+from ...tables.columns import label_request
+from ...tables.names import column_key, has_label, is_not_motor, labels_in, listed
 from ...tables.vocabulary import Label, classes_add_up, is_plain_lane, is_total, label_kind
 from .options import Counts, as_toml
 from .sources import CountFile
@@ -68,17 +69,13 @@ def _of_kind(file: CountFile, kind: Label) -> list[int]:
     return found
 
 
-def _labels(column: pd.Series) -> list[str]:
-    return [str(label) for label in column.dropna().unique()]
-
-
 def _rows_with(file: CountFile, column: pd.Series, labels: Sequence[str], what: str) -> Any:
     found = np.zeros(len(column), bool)
     for label in labels:
         exact = (column == label).fillna(False).to_numpy(bool)
         rows = exact if exact.any() else has_label(column, label)
         if not rows.any():
-            known = sorted(_labels(column))
+            known = sorted(labels_in(column))
             raise InputError(f"{file.table.path}: has no {what} '{label}'. {suggest(label, known)}")
         found |= rows
     return found
@@ -107,12 +104,12 @@ def _detector_column(file: CountFile, names: Sequence[str], taken: Sequence[int]
     raise InputError(
         f"{file.table.path}: no column holds the detector '{names[0]}'. Leave "
         f"demand.counts.detectors out, or choose rows with where. The columns are "
-        f"{listed(file.table.names[index] for index in rows.columns)}."
+        f"{file.table.listed(rows.columns)}."
     )
 
 
 def _check_one_place(file: CountFile, column: pd.Series) -> None:
-    known = sorted(_labels(column))
+    known = sorted(labels_in(column))
     if len(known) > 1:
         raise InputError(
             f"{file.table.path}: holds {len(known)} detectors ({listed(known, 10)}). List those of "
@@ -122,13 +119,12 @@ def _check_one_place(file: CountFile, column: pd.Series) -> None:
 
 
 def _ask(file: CountFile, column: pd.Series, why: str, *, may_add: bool = True) -> InputError:
-    handle = file.table.handle(int(column.name))
-    labels = sorted(_labels(column), key=is_not_motor)
+    labels = sorted(labels_in(column), key=is_not_motor)
     parts = [label for label in labels if not (is_total(label) or is_not_motor(label))]
-    fix = f"Choose one, as in demand.counts.where = {{{as_toml([handle])} = {as_toml(labels[:1])}}}"
-    if may_add and len(parts) > 1:
-        fix += f", or list those to add, as in {as_toml(parts[:2])}"
-    return InputError(f"{file.table.path}: column '{handle}' {why} ({listed(labels)}). {fix}.")
+    adding = f", or list those to add, as in {as_toml(parts[:2])}" if may_add and parts[1:] else ""
+    return InputError(
+        f"{file.table.path}: {label_request(file.table, int(column.name), labels, why, adding)}"
+    )
 
 
 def add_up_rows(
@@ -144,7 +140,7 @@ def add_up_rows(
         slots = _slots(rows, start_s, keys)
         if index in keys or rows[index].groupby(slots).nunique().max() < 2:
             continue
-        totals = [label for label in _labels(rows[index]) if is_total(label)]
+        totals = [label for label in labels_in(rows[index]) if is_total(label)]
         if len(totals) == 1:
             _check_motor_total(file, rows[index], totals[0], values)
             keep &= has_label(rows[index], totals[0])
@@ -184,7 +180,7 @@ def _check_motor_total(file: CountFile, column: pd.Series, total: str, values: F
 
 def _check_parts(file: CountFile, column: pd.Series, slots: Any, values: Floats) -> None:
     """Lanes and classes are added only if they are plainly the parts of one flow."""
-    labels = _labels(column)
+    labels = labels_in(column)
     file.table.refuse(column, column.isna(), "does not say which lane or class the row counts")
     if label_kind(file.table.names[column.name]) == "lane":
         are_parts = all(map(is_plain_lane, labels))

@@ -11,18 +11,18 @@ import pandas as pd
 
 from ...shared import limits
 from ...shared.errors import InputError
-from ...tables.clock import DAY_S, DateOrder, is_clock, is_date
-from ...tables.headers import TableKind, is_data, open_table
+from ...tables.clock import DAY_S, is_clock, is_date
+from ...tables.headers import PEMS, TableKind, is_data, name_timed_columns, open_table
 from ...tables.loops import read_intervals
 from ...tables.matrices import clock_names, turn
 from ...tables.names import column_key, words
-from ...tables.sources import PEMS, holds_xml, name_timed_columns
+from ...tables.sources import holds_xml
 from ...tables.table import Table
 from ...tables.vocabulary import label_kind, parse_count_name, parse_time_name
-from .options import Counts
+from .options import Counts, KeyHints
 
-_DECIMAL_OPTION = "demand.counts.decimal = 'point' or 'comma'"
 _SUMO = ("interval_begin", "interval_end", "interval_id", "interval_nVehContrib")
+_PEMS_FLOW = PEMS.index("total flow (veh)")
 _DOTTED = r"\d\d?\.[0-5]\d"
 _INTERVALS_IN_A_DAY = (24, 48, 96, 144, 288)
 
@@ -33,8 +33,6 @@ class CountFile:
 
     table: Table
     rows: pd.DataFrame
-    date_order: DateOrder | None = None
-    """What the file's format prescribes."""
     is_sumo: bool = False
     across: int | None = None
     """The column of counts, if the file had its times across the header."""
@@ -51,17 +49,13 @@ def open_counts(counts: Counts) -> CountFile:
     limits.check_file(path, limits.COUNTS_BYTES)
     if holds_xml(path):
         return _open_detectors(path)
-    kind = TableKind(
-        lambda row: _is_header(row, counts),
-        name_timed_columns,
-        _DECIMAL_OPTION,
-        "Name one in demand.counts.sheet.",
-    )
-    table = _with_group_names(open_table(path, kind, counts.decimal, counts.sheet))
+    kind = TableKind(lambda row: _is_header(row, counts), name_timed_columns, KeyHints())
+    table = open_table(path, kind, counts.decimal, counts.date_order, counts.sheet)
+    table = _with_group_names(table)
     is_pems = table.names[: len(PEMS)] == PEMS
     rows = _read_rows(table, counts, is_pems)
     if is_pems:
-        return CountFile(_with_pems_unit(table, rows), rows, date_order="month-first")
+        return CountFile(_with_pems_unit(table, rows), rows)
     rows = _with_colons(rows, counts)
     if across := _times_across(table, rows):
         return _turned(table, rows, across)
@@ -80,7 +74,7 @@ def _open_detectors(path: Path) -> CountFile:
             f"{path}: has no <interval> with a vehicle count. Give the output of SUMO's detectors, "
             "not the file that defines them."
         )
-    table = Table(path, _SUMO, "", 0, "point", _DECIMAL_OPTION)
+    table = Table(path, _SUMO, hints=KeyHints())
     return CountFile(table, pd.DataFrame(rows, index=range(1, len(rows) + 1)), is_sumo=True)
 
 
@@ -130,7 +124,7 @@ def _read_rows(table: Table, counts: Counts, is_pems: bool) -> pd.DataFrame:
     for index, name in enumerate(table.names):
         is_spare = bool({"speed", "occ", "occupancy"} & set(words(name)))
         if is_pems:
-            is_spare = index >= len(PEMS)
+            is_spare = index > _PEMS_FLOW
         if not is_spare or asked & {column_key(name), str(index + 1)}:
             kept.append(index)
     labels = [0] if label_kind(table.names[0]) or clock_names(list(table.names)) else []
@@ -155,10 +149,10 @@ def _with_colons(rows: pd.DataFrame, counts: Counts) -> pd.DataFrame:
 
 def _with_pems_unit(table: Table, rows: pd.DataFrame) -> Table:
     """PeMS's hourly files have the same columns as its 5-minute files."""
-    if not rows[0].str.contains(r" \d+:00(?::00)?$").all():
+    if rows[0].str.contains(r" \d+:00(?::00)?$").all():
         return table
     names = list(table.names)
-    names[len(PEMS) - 1] = "total flow (veh)"
+    names[_PEMS_FLOW] = "total flow (veh/5 minutes)"
     return replace(table, names=tuple(names))
 
 

@@ -8,33 +8,46 @@ import pandas as pd
 
 from ...shared.errors import InputError
 from ...tables.clock import DAY_S, is_clock, is_date
-from ...tables.names import column_key, holds_numbers, listed, words
+from ...tables.columns import ask_column, columns_for, no_column, time_part
+from ...tables.names import column_key, holds_numbers, words
 from ...tables.quality import drop_summaries
-from ...tables.units import SECONDS
+from ...tables.times import (
+    HHMM,
+    LATEST_S,
+    Stamps,
+    is_serial,
+    read_dates,
+    read_ranges,
+    read_required_times,
+    shown_unit,
+)
+from ...tables.units import SECONDS, Unit, unit_named
 from ...tables.vocabulary import TimeName, marks_in, parse_time_name
-from .options import Counts, as_toml
+from .options import Counts
 from .sources import CountFile
-from .stamps import LATEST_S, Stamps, read_column, read_dates, with_end
 
 _ENDS_IN_TITLE = re.compile(
     r"(?i)\bend of (the |each |every )?([\w-]+ ){0,2}(interval|period|hour)"
     r"|\b(interval|period|hour|time)s?[ -]ending\b(?!:? *\d)|\bintervallende"
 )
-_DATE_PARTS = (("year", "yr", "yyyy", "jahr"), ("month", "mo", "m", "monat"), ("day", "d", "tag"))
-_HOUR, _MINUTE = ("hour", "hr", "hh", "h", "stunde"), ("minute", "minutes", "min", "mm")
 _UNNAMED = TimeName(None, None)
 
 
 def without_summaries(file: CountFile) -> CountFile:
     """Leave out rows such as 'Total' and 'Daily average', which have no time of their own."""
     rows = file.rows
-    times = [i for i in rows.columns if parse_time_name(file.table.names[i]) or is_clock(rows[i])]
+    times = _about_time(file)
     if not times or not file.table.delimiter:
         return file
     kept = drop_summaries(file.table, rows, times)
     if kept.empty:
         raise InputError(f"{file.table.path}: has only totals below its header.")
     return replace(file, rows=kept)
+
+
+def _about_time(file: CountFile) -> list[int]:
+    rows, names = file.rows, file.table.names
+    return [i for i in rows.columns if parse_time_name(names[i]) or is_clock(rows[i])]
 
 
 def read_stamps(file: CountFile, counts: Counts) -> Stamps:
@@ -45,9 +58,12 @@ def read_stamps(file: CountFile, counts: Counts) -> Stamps:
         return _daily(file, counts, dates)
     stamps = _agreed(file, counts, starts or ends)
     if starts and ends and stamps.length_s is None:
-        stamps = with_end(file, stamps, _read_column(file, counts, ends[0], stamps.unit))
+        stamps = stamps.until(_read_column(file, counts, ends[0], stamps.unit))
     if stamps.length_s is None:
         stamps = _with_duration(file, stamps)
+    elif not file.is_sumo:  # whose last interval may be empty
+        why = "does not end after its interval starts"
+        file.table.refuse(file.rows[stamps.columns[-1]], stamps.length_s <= 0, why)
     if stamps.date_s is None or counts.date_column:
         stamps = _with_date(file, counts, stamps, dates)
     _check_half_days(file, stamps)
@@ -58,15 +74,16 @@ def _check_half_days(file: CountFile, stamps: Stamps) -> None:
     """Refuse times that run on from 12:45 to 1:00, and do not say which half of the day it is."""
     if not stamps.is_clock or stamps.time_s.max() >= 13 * 3600 or stamps.time_s.min() < 3600:
         return
-    moments = stamps.time_s if stamps.date_s is None else stamps.time_s + stamps.date_s
-    order = pd.unique(moments)
+    order = pd.unique(stamps.moments_s)
     steps = np.diff(order)
     falls = np.flatnonzero(steps < 0)
     if len(steps) > 2 and len(falls) and (steps[falls] + DAY_S / 2 == np.median(steps)).all():
         why = (
             "follows 12 o'clock, so the clock has 12 hours. Add AM and PM, or write 13:00 for 1 PM"
         )
-        file.table.refuse(file.rows[stamps.columns[-1]], moments == order[falls[0] + 1], why)
+        file.table.refuse(
+            file.rows[stamps.columns[-1]], stamps.moments_s == order[falls[0] + 1], why
+        )
 
 
 def check_title(file: CountFile, counts: Counts, stamps: Stamps) -> None:
@@ -91,9 +108,15 @@ def _date_columns(file: CountFile, counts: Counts) -> list[int]:
     named, unnamed = [], []
     for index in rows.columns:
         name = table.names[index]
-        if index == file.across or not is_date(rows[index]):
+        is_called = bool(columns_for([name], "date"))
+        if index == file.across:
             continue
-        if parse_time_name(name) or column_key(name) in ("day", "datum"):
+        if not is_date(rows[index]):
+            # A spreadsheet's numbers are dates only beside a time. Alone, they are the time.
+            is_beside = set(_about_time(file)) - {index} and counts.time_column != name
+            if is_called and is_beside and is_serial(rows[index]):
+                named.append(index)
+        elif is_called or parse_time_name(name):
             named.append(index)
         elif "date" in words(name) or not holds_numbers(rows[index]):
             unnamed.append(index)
@@ -111,8 +134,8 @@ def _time_columns(file: CountFile, counts: Counts, dates: list[int]) -> tuple[li
     clocks = [index for index in free if is_clock(rows[index])]
     numbers = [i for i in named if holds_numbers(rows[i]) or rows[i].str.match(r"\d+ ?-").any()]
     pool = [index for index in named if index in clocks] or numbers or clocks
-    if _column_called(file, _HOUR) in pool:
-        pool = [index for index in pool if index != _column_called(file, _MINUTE)]
+    if time_part(file.table, "hour") in pool:
+        pool = [index for index in pool if index != time_part(file.table, "minute")]
     ends = [index for index in pool if (names[index] or _UNNAMED).marks == "end"]
     if counts.time_column:
         given = table.find(counts.time_column, "demand.counts.time_column")
@@ -127,10 +150,6 @@ def _time_name(file: CountFile, index: int) -> TimeName | None:
     if column_key(name) == "hh":
         return TimeName(None, "h")
     return parse_time_name(name)
-
-
-def _column_called(file: CountFile, keys: tuple[str, ...]) -> int | None:
-    return next((i for i in file.rows.columns if column_key(file.table.names[i]) in keys), None)
 
 
 def _is_duration(file: CountFile, index: int) -> bool:
@@ -153,19 +172,28 @@ def _agreed(file: CountFile, counts: Counts, candidates: list[int]) -> Stamps:
         readings = []
     if readings and all(np.allclose(r.time_s, readings[0].time_s, 0, 0.5) for r in readings):
         return max(readings, key=lambda r: (r.date_s is not None, r.length_s is not None))
-    handles = [file.table.handle(index) for index in candidates]
-    raise InputError(
-        f"{file.table.path}: {listed(handles)} could each be the time. Set "
-        f"demand.counts.time_column = {' or '.join(as_toml([handle]) for handle in handles[:6])}."
-    )
+    raise ask_column(file.table, "time", candidates)
 
 
-def _read_column(file: CountFile, counts: Counts, index: int, unit: str | None = None) -> Stamps:
+def _read_column(file: CountFile, counts: Counts, index: int, unit: Unit | None = None) -> Stamps:
+    """`unit` is that of the interval's start, if this column is its end."""
     name = _time_name(file, index) or TimeName(marks_in(file.table.names[index]), None)
-    stamps = read_column(file, counts, index, counts.time_unit or name.unit or unit)
+    if is_clock(file.rows[index]):
+        unit = None
+    elif stated := counts.time_unit or name.unit:
+        unit = HHMM if stated == HHMM.name else unit_named(stated, "time")
+    elif file.is_sumo:
+        unit = unit_named("s", "time")
+    elif not (unit := unit or shown_unit(file.table, file.rows[index])):
+        raise InputError(
+            f"{file.table.path}: column '{file.table.names[index]}' holds plain numbers with no "
+            "unit. Set demand.counts.time_unit = 's', 'min' or 'h' (or 'ms', 'd', or 'hhmm' if 730 "
+            "is 07:30)."
+        )
+    stamps = read_ranges(file.table, file.rows[index], unit)
     stamps = replace(stamps, marks=stamps.marks or name.marks)
-    minute = _column_called(file, _MINUTE)
-    is_hour = index == _column_called(file, _HOUR) and stamps.unit == "h"
+    minute = time_part(file.table, "minute")
+    is_hour = index == time_part(file.table, "hour") and stamps.unit_name == "h"
     if is_hour and minute is not None and not _is_duration(file, minute):
         minutes = file.table.numbers(file.rows[minute])
         file.table.refuse(file.rows[minute], ~((minutes >= 0) & (minutes < 60)), "is not a minute")
@@ -193,16 +221,11 @@ def _with_date(file: CountFile, counts: Counts, stamps: Stamps, dates: list[int]
     starts = [i for i in dates if (_time_name(file, i) or _UNNAMED).marks != "end"]
     dates = starts or dates
     if any(not file.rows[index].equals(file.rows[dates[0]]) for index in dates):
-        handles = [file.table.handle(index) for index in dates]
-        raise InputError(
-            f"{file.table.path}: {listed(handles)} could each be the date. Set "
-            f"demand.counts.date_column = {' or '.join(as_toml([h]) for h in handles[:6])}."
-        )
+        raise ask_column(file.table, "date", dates)
     if dates:
-        # A spreadsheet's merged cell has its date in the first row only.
-        column = file.rows[dates[0]].ffill()
+        column = file.rows[dates[0]]
     else:
-        parts = [_column_called(file, keys) for keys in _DATE_PARTS]
+        parts = [time_part(file.table, part) for part in ("year", "month", "day")]
         dates = [index for index in parts if index is not None]
         if len(dates) < 3 or not all(holds_numbers(file.rows[index]) for index in dates):
             return stamps
@@ -212,24 +235,14 @@ def _with_date(file: CountFile, counts: Counts, stamps: Stamps, dates: list[int]
         # One date needs no reading, so its order of day and month cannot matter.
         return replace(stamps, columns=(*dates, *stamps.columns))
     is_asked = counts.day or counts.date_column
-    if not (is_asked or stamps.is_clock) and column.groupby(stamps.time_s).nunique().max() <= 1:
+    is_day = stamps.is_clock and not is_serial(column)
+    if not (is_asked or is_day) and column.groupby(stamps.time_s).nunique().max() <= 1:
         return stamps  # no time comes back on another date, so they count from the start
-    date_s = read_dates(file, counts, column).date_s
-    if date_s is None:
-        file.table.refuse(column, np.ones(len(column)), "is not a date")
-    return replace(stamps, date_s=date_s, columns=(*dates, *stamps.columns))
+    return replace(stamps, date_s=read_dates(file.table, column), columns=(*dates, *stamps.columns))
 
 
 def _daily(file: CountFile, counts: Counts, dates: list[int]) -> Stamps:
     """Dates without times are one count for each day."""
-    table = file.table
     if len(dates) == 1 and (counts.time_column or is_clock(file.rows[dates[0]])):
-        clock = read_dates(file, counts, file.rows[dates[0]])
-        return Stamps(clock.time_s, clock.date_s, None, None, True, (dates[0],))
-    if table.has_header:
-        found = f"has no column of times of day. Its columns are {listed(table.names, 30)}"
-        fix = "Set demand.counts.time_column"
-    else:
-        found = f"has no header, so its columns are called 1 to {len(table.names)}"
-        fix = "Set demand.counts.time_column to one of these numbers"
-    raise InputError(f"{table.path}: {found}. {fix}.")
+        return read_required_times(file.table, file.rows[dates[0]], None)
+    raise no_column(file.table, "time", ", for the times of day")
