@@ -5,16 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...networks.shared.arrays import Floats
 from ..measures.queues import lasting
-from .stations import Mask, Stations
+from .stations import Mask, Stations, spell_lengths
 
-STUCK_S = 1800.0
-"""A detector that repeats one reading for this long is stuck."""
+_STUCK_S, _STUCK_STEPS = 1800.0, 6
 _FLEETING_ERROR_S = 150.0
 _LEAST_READINGS = 30
 # Hardly any lane carries more for an hour.
 _CAPACITY_VEH_H_LANE = 2400.0
+
+
+def stuck_steps(period_s: float) -> int:
+    """A detector that repeats one reading for so many intervals is stuck."""
+    return max(round(_STUCK_S / period_s), _STUCK_STEPS)
 
 
 def find_faults(
@@ -43,15 +46,13 @@ def _own_fault(stations: Stations, index: int, elsewhere: Mask, others_vary: boo
         return "it counts no vehicle"
     if np.mean(np.isfinite(speed[flow > 0])) < 0.5:
         return "it gives no speed for most of its vehicles"
-    constant = min(_longest_constant(flow), _longest_constant(speed))
-    if constant * stations.period_s > max(STUCK_S, 6 * stations.period_s) and others_vary:
+    constant = min(spell_lengths(flow).max(), spell_lengths(speed).max())
+    if (
+        constant * stations.period_s > max(_STUCK_S, _STUCK_STEPS * stations.period_s)
+        and others_vary
+    ):
         return f"it repeats one reading for {constant * stations.period_s / 60:.0f} minutes"
     return ""
-
-
-def _longest_constant(values: Floats) -> int:
-    changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan) != 0)
-    return int(np.diff(changes).max())
 
 
 def _fault_beside(stations: Stations, index: int, neighbours: list[int], free_km_h: float) -> str:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ...networks.shared.arrays import Floats
 from ...networks.tables.clock import DAY_S
-from .faults import STUCK_S
+from .faults import stuck_steps
 from .reading.data import DetectorData, LaneReadings
-from .stations import Mask, Stations, long_spells
+from .stations import Stations, long_spells
 
 SLOW_KM_H, FAST_KM_H = 40.0, 70.0
 _READING_S, _COARSE_S = 30.0, 60.0
@@ -91,12 +91,8 @@ def _lane_speeds_km_h(lanes: LaneReadings, joined: int, period_s: float) -> pd.D
     density = mean(timed / speed)
     speed = mean(timed) / density.where(density > 0)
     repeated = (speed.diff().abs() < 1e-9).to_numpy()
-    stuck = _lasting(repeated, max(round(STUCK_S / period_s), 6))
+    stuck = long_spells(repeated, stuck_steps(period_s))
     # The reading that is repeated belongs to the spell too.
     speed = speed.mask(stuck | np.roll(stuck, -1, axis=0))
     standing = ((mean(flow) == 0) & (mean(occupancy) >= _STANDING_PERCENT)).to_numpy()
-    return speed.mask(standing & ~_lasting(standing, math.ceil(_DEAD_S / period_s)), 0.0)
-
-
-def _lasting(states: Mask, steps: int) -> Mask:
-    return np.column_stack([long_spells(lane, steps) for lane in states.T])
+    return speed.mask(standing & ~long_spells(standing, math.ceil(_DEAD_S / period_s)), 0.0)

@@ -167,8 +167,7 @@ def _lulls(in_queue: Mask, steps: int) -> Mask:
     """By time and station: the spells of fewer than `steps` between two in a queue."""
     follows = np.logical_or.accumulate(in_queue)
     precedes = np.logical_or.accumulate(in_queue[::-1])[::-1]
-    is_long = np.column_stack([long_spells(~own, steps) for own in in_queue.T])
-    return np.asarray(~in_queue & ~is_long & follows & precedes)
+    return np.asarray(~in_queue & ~long_spells(~in_queue, steps) & follows & precedes)
 
 
 def _inner(stations: Stations, active: Mask) -> Mask:

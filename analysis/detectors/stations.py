@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...networks.shared.arrays import Floats
+from ...networks.shared.arrays import Floats, Ints
 
 Mask = NDArray[np.bool_]
 
@@ -99,8 +99,12 @@ def free_speed_km_h(stations: Stations) -> float:
     return float(np.median(speeds[speeds >= 0.8 * np.quantile(speeds, 0.95)]))
 
 
+def spell_lengths(values: Floats | Mask) -> Ints:
+    """For each of a series of values, the steps of the spell in which it stays the same."""
+    spells = np.cumsum(np.r_[False, values[1:] != values[:-1]][: len(values)])
+    return np.asarray(np.bincount(spells)[spells])
+
+
 def long_spells(states: Mask, steps: int) -> Mask:
-    """Of states over time, keep the spells of at least `steps`."""
-    starts = np.flatnonzero(np.diff(states, prepend=~states[:1]))
-    lengths = np.diff(starts, append=len(states))
-    return np.asarray(states & np.repeat(lengths >= steps, lengths))
+    """Keep the spells of at least `steps`. The first axis is time."""
+    return np.asarray(states & (np.apply_along_axis(spell_lengths, 0, states) >= steps))

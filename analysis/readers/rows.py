@@ -305,5 +305,6 @@ class RowReader:
 
 def _number(column: pd.Series, known: dict[str, int]) -> Ints:
     codes, names = pd.factorize(column)
-    numbers = [known.setdefault(str(name), len(known)) for name in names.tolist()]
+    ids = (str(name).replace("\u00a0", " ") for name in names.tolist())
+    numbers = [known.setdefault(name, len(known)) for name in ids]
     return np.asarray(np.array(numbers, dtype=np.int64)[codes])

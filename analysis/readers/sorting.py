@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from ...networks.shared.arrays import Flags, Floats
+from ...networks.shared.arrays import Flags, Floats, Ints
 from ...networks.shared.errors import InputError
 from ...networks.tables.names import describe_rows
 from ...networks.tables.sources import NOT_CHOSEN
@@ -120,16 +120,8 @@ class Trajectories:
         self._buckets = [self._folder / str(index) for index in range(len(cuts) + 1)]
         with everything.open("rb") as file:
             while len(rows := np.fromfile(file, ROW, 2 * BUCKET_ROWS)):
-                self._deal(rows, np.searchsorted(cuts, rows["time_s"]))
+                deal(rows, np.searchsorted(cuts, rows["time_s"]), self._folder)
         everything.unlink()
-
-    def _deal(self, rows: Rows, bucket: Rows) -> None:
-        rows = rows.take(np.argsort(bucket, kind="stable"))
-        parts = np.split(rows, np.cumsum(np.bincount(bucket))[:-1])
-        for path, part in zip(self._buckets, parts, strict=False):
-            if len(part):
-                with path.open("ab") as target:
-                    part.tofile(target)
 
     def _stored(self) -> Iterator[tuple[Path, Rows]]:
         for path in filter(Path.exists, self._buckets):
@@ -204,6 +196,15 @@ class Trajectories:
             describe_rows(motion.rows, self._all_left_out()),
             f"{tracks}.",
         ]
+
+
+def deal(rows: Rows, numbers: Ints, folder: Path) -> None:
+    """Append each row to the file in `folder` that is named by the row's number."""
+    ordered = rows.take(np.argsort(numbers, kind="stable"))
+    for number, part in enumerate(np.split(ordered, np.cumsum(np.bincount(numbers))[:-1])):
+        if len(part):
+            with (folder / str(number)).open("ab") as file:
+                file.write(part.tobytes())
 
 
 def _in_order(rows: Rows) -> Rows:

@@ -7,7 +7,7 @@ from ..shared.errors import InputError, suggest
 from .names import column_key, listed, words
 from .table import Table
 from .units import PLACE_UNITS, UNITS, spelt_unit, split_unit
-from .vocabulary import LANE_WORDS, label_kind, parse_count_name, parse_time_name
+from .vocabulary import LANE_PREFIX, LANE_WORDS, label_kind, parse_count_name, parse_time_name
 
 _TIME = "time t timestamp datetime unixtime timeunix"
 _POSITION, _SPEED = "pos distance chainage", "speed v velocity spd"
@@ -74,7 +74,7 @@ _TIME_PARTS = {
 _LANE = re.compile(
     f"(current|cur|vehicle|veh)?(ln|{'|'.join(LANE_WORDS)})(id|no|nr|num|number|index|idx)?"
 )
-_LANE_PART = re.compile(r"\b(?:lane|ln|l|spur) (\d{1,2})\b|(?<!per )\b(\d{1,2})\b(?! (?:min|sec))")
+_LANE_PART = re.compile(rf"\b(?:{LANE_PREFIX}) (\d\d?)\b|(?<!per )\b(\d\d?)\b(?! (?:min|sec))")
 
 
 def columns_for(names: Sequence[str], meaning: str) -> list[int]:
@@ -169,7 +169,7 @@ def no_column(table: Table, meaning: str, other_way: str = "") -> InputError:
     if table.has_header:
         found = f"no column's name says that it is the {meaning}"
         option = table.hints.column(meaning, ["NAME"])
-        known = f"The columns are {listed(table.names, 30)}"
+        known = f"The columns are {listed(filter(None, table.names), 30)}"
     else:
         found, option = "has no header", table.hints.column(meaning, ["NUMBER"])
         known = f"Each column is given by its number, from 1 to {len(table.names)}"

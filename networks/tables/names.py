@@ -69,8 +69,9 @@ def has_label(column: pd.Series, label: str) -> Flags:
 
 
 def label_key(label: object) -> str:
-    """A label without its case, and without the '.0' that a spreadsheet gives a number."""
-    return "" if pd.isna(label) else re.sub(r"^(\d+)[.,]0+$", r"\1", str(label).strip().casefold())
+    """A label without its case, odd spaces, and the '.0' that a spreadsheet gives a number."""
+    text = "" if pd.isna(label) else " ".join(str(label).casefold().split())
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
 
 
 def labels_in(column: pd.Series) -> list[str]:

@@ -15,6 +15,8 @@ from .table import Table
 
 MARKS = (255, 999, 9999, 32_767, 65_535, 99_999, 999_999, 9_999_999, 2**31 - 1, 2**32 - 1)
 """What loggers write for a missing value: all nines, or the largest number that they can hold."""
+WEAK_MARKS, MANY_VALUES = (99, 199, 254, 9998), 6
+"""These can be true values too, so they are marks only above many different ones."""
 _FLAG_NAMES = {
     "observed": r"((pct|percent) )?(observed|obs)( (pct|percent))?",
     "coverage": r"(data )?(coverage|availability|completeness|dekningsgrad)( pct| percent)?",
@@ -52,6 +54,26 @@ def marks_above(values: Floats, ratio: float, marks: Sequence[int] = MARKS) -> l
     return [float(mark) for mark in np.unique(values[is_mark]) if mark > ratio * others.max()]
 
 
+def top_marks(values: Floats) -> list[float]:
+    """Marks above all true values. The more different those are, the nearer a mark may lie."""
+    if len(np.unique(values)) > MANY_VALUES:
+        return marks_above(values, 1.2, MARKS + WEAK_MARKS)
+    return marks_above(values, 2)
+
+
+def piled_marks(values: Floats) -> list[float]:
+    """Marks within the range of true values, which are far commoner than any value near them."""
+    found, counts = np.unique(values, return_counts=True)
+    if len(found) <= 3 * MANY_VALUES:
+        return []
+    piled = []
+    for index in np.flatnonzero(np.isin(found, MARKS)):
+        near = (np.abs(found / found[index] - 1) < 0.1) & (found != found[index])
+        if counts[index] > 4 * counts[near].max(initial=1):
+            piled.append(float(found[index]))
+    return piled
+
+
 def _flag_kind(name: str) -> str | None:
     """Which kind of quality flag a column's name says that it holds, if any."""
     text = " ".join(words(name))
@@ -68,7 +90,8 @@ def _flagged(name: str, column: pd.Series) -> Flags:
         percent = share if (share > 1).any() else 100 * share
         if kind == "imputed":
             percent = 100 - percent
-        if not (percent > 101).any():  # or else 'observed' heads a count
+        # Above 100, a bare 'observed' heads a count. In a percentage such a value is a mark.
+        if {"percent", "pct"} & set(words(name)) or not (percent > 101).any():
             found |= np.isin(codes, np.flatnonzero(percent < _LEAST_PERCENT[kind]))
     if kind in _BAD_VALUES:
         found |= matching(column, f"(?i){_BAD_VALUES[kind]}")

@@ -9,6 +9,8 @@ from .units import SECONDS, TIME_WORDS, duration
 
 Label = Literal["detector", "lane", "direction", "class"]
 LANE_WORDS = ("lane", "spur", "fahrspur", "fahrstreifen", "rijstrook", "carril", "corsia", "车道")
+LANE_PREFIX = "|".join((*LANE_WORDS, "ln", "l"))
+"""A pattern for what stands before a lane's number."""
 
 _PERIODS = {word: SECONDS[unit] for word, unit in TIME_WORDS.items()}
 _PERIODS |= {"d": SECONDS["d"], "day": SECONDS["d"]}
@@ -59,7 +61,7 @@ _ABBREVIATIONS = {
     r"\bper (interval|period)\b": "count",
     r"\bobserved (?=count|vol|flow|veh)": "",
 }
-_LANE = re.compile(r"\b(?:lane|ln|l|spur) (\d+)\b|\b(left|right|middle|centre|center) lane\b")
+_LANE = re.compile(rf"\b(?:{LANE_PREFIX}) (\d+)\b|\b(left|right|middle|centre|center) lane\b")
 _PER_LANE = re.compile(r"\b(per )?(lane|ln)\b")
 _DIRECTION = re.compile(
     r"\b([nsew]b|(north|south|east|west)(bound)?|(in|out)bound|(dir|direction|richtung) \w)\b"
@@ -204,11 +206,15 @@ def is_total(label: str) -> bool:
     return bool(found & _TOTAL) and found <= _TOTAL | _NEUTRAL | _COUNT | {"lanes", "grand"}
 
 
+def is_whole_station(label: str) -> bool:
+    """Whether a lane's label says that its rows are the total or the mean of all lanes."""
+    whole = ("", "station", "station lanes", "avg", "average", "mean")
+    return is_total(label) or " ".join(words(label)) in whole
+
+
 def is_plain_lane(label: str) -> bool:
     """Whether a row's label names a lane and nothing else, unlike 'NB 1' or 'ramp'."""
-    pattern = (
-        r"(lane |ln |l |spur )?\d+([.,]0)?|(left|right|middle|centre|center|slow|fast)( lane)?"
-    )
+    pattern = rf"(({LANE_PREFIX}) )?\d+([.,]0)?|(left|right|middle|centre|center|slow|fast)( lane)?"
     return bool(re.fullmatch(pattern, " ".join(words(re.sub(r"\.0$", "", label)))))
 
 

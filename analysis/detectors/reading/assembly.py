@@ -12,11 +12,13 @@ from ....networks.shared.errors import InputError
 from ....networks.tables.clock import DAY_S
 from ....networks.tables.names import listed
 from ....networks.tables.quality import MARKS
+from ....networks.tables.vocabulary import is_whole_station
+from ...readers.tracks import Rows
 from ..stations import Stations
 from .data import DetectorData, LaneReadings, SideStation, Site
-from .lanes import LaneAudit, audit_lanes, is_summary, mask_dead_lanes, places, total_votes
+from .lanes import LaneAudit, audit_lanes, mask_dead_lanes, places, total_votes
 from .scales import FASTEST_KM_H, MEASURES
-from .store import Rows, Store
+from .store import Store
 from .times import Grid, check_one_interval, commonest_step_s, steps_s
 
 _MOST_VEH_H_LANE = 5000.0
@@ -79,7 +81,7 @@ class _Assembly:
 
     def _find_totals_and_times(self) -> tuple[dict[Site, set[int]], Ints]:
         """Each station's lanes that total the others, and the intervals to keep."""
-        named = {lane for lane, label in enumerate(self._labels) if is_summary(label)}
+        named = {lane for lane, label in enumerate(self._labels) if is_whole_station(label)}
         votes: dict[Site, dict[int, bool]] = {}
         used = np.zeros(0, np.int64)
         for site, rows in self._store.stations():

@@ -7,23 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....networks.shared.arrays import Flags, Floats
-from ....networks.tables.names import words
-from ....networks.tables.vocabulary import is_total
-from ..faults import STUCK_S
+from ..faults import stuck_steps
 from ..stations import long_spells
 from .data import Site
 
-_SUMMARIES = {"", "station", "station lanes", "avg", "average", "mean"}
 # A lane is silent if it counts nobody for so many seconds, while each other lane carries this flow.
 _SILENT_S_VEH_H = ((900.0, 300.0), (300.0, 900.0))
 # A station has lost a lane's traffic if it counts this much of an average lane's share too little.
 _LOST_SHARE = 0.4
 _OFTEN_MISSING = 0.05
-
-
-def is_summary(label: str) -> bool:
-    """Whether a lane's label says that its rows stand for the whole station."""
-    return is_total(label) or " ".join(words(label)) in _SUMMARIES
 
 
 def total_votes(flow: Floats) -> dict[int, bool]:
@@ -83,7 +75,7 @@ def audit_lanes(
         if silent.sum() * period_s >= _SILENT_S_VEH_H[1][0]:
             audit.silent[label] = silent
         repeats = (np.diff(own, prepend=np.nan) == 0) & (np.diff(own_speed, prepend=np.nan) == 0)
-        stuck = long_spells(repeats & (own > 0), max(round(STUCK_S / period_s), 6))
+        stuck = long_spells(repeats & (own > 0), stuck_steps(period_s))
         if stuck.any() and (np.diff(others, prepend=np.nan)[stuck] != 0).mean() > 0.5:
             audit.stuck[label] = stuck
         if np.isnan(own[reports]).mean() > _OFTEN_MISSING:

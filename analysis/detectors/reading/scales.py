@@ -11,7 +11,7 @@ from ....networks.shared import limits
 from ....networks.shared.arrays import Floats
 from ....networks.shared.errors import InputError
 from ....networks.tables.names import words
-from ....networks.tables.quality import MARKS, marks_above
+from ....networks.tables.quality import MANY_VALUES, MARKS, WEAK_MARKS, piled_marks, top_marks
 from ....networks.tables.vocabulary import FlowUnit, parse_count_name
 
 MEASURES = ("flow", "speed", "occupancy")
@@ -21,8 +21,6 @@ _BUSY_VEH_H_LANE = (200.0, 3300.0)
 _LIGHT_VEH_H = 700.0
 _FREE_KM_H = (45.0, 175.0)
 _UNLIKELY_KM_H = 150.0
-# These can be true values too, so they are marks only above many different ones.
-_WEAK_MARKS, _MANY_VALUES = (99, 199, 254, 9998), 6
 _SAMPLE_SIZE = 2000
 
 
@@ -56,7 +54,7 @@ class Scale:
         """Take in one lane's values at one station. Of many, evenly spaced quantiles are kept."""
         values = np.sort(values[np.isfinite(values) & (values >= 0)])
         if len(values) > _SAMPLE_SIZE:
-            is_mark = np.isin(values, MARKS + _WEAK_MARKS)
+            is_mark = np.isin(values, MARKS + WEAK_MARKS)
             spaced = values[np.linspace(0, len(values) - 1, _SAMPLE_SIZE).astype(int)]
             values = np.sort(np.r_[spaced, values[~is_mark][-1:], np.unique(values[is_mark])])
         self._samples.setdefault((measure, lane, is_mainline), []).append(values)
@@ -66,14 +64,14 @@ class Scale:
         if self.is_simulated:
             return
         flows, speeds = self._values("flow"), self._values("speed")
-        self.marks["flow"] = sorted({*_top_marks(flows), *_piled_marks(flows)})
-        if len(np.unique(flows)) > _MANY_VALUES:  # a lane that gives nothing but one mark
+        self.marks["flow"] = sorted({*top_marks(flows), *piled_marks(flows)})
+        if len(np.unique(flows)) > MANY_VALUES:  # a lane that gives nothing but one mark
             lanes = (
                 own for key, parts in self._samples.items() if key[0] == "flow" for own in parts
             )
             constant = {own[0] for own in lanes if len(own) > 2 and own[0] == own[-1]}
             self.marks["flow"] += constant.intersection(MARKS)
-        unlikely = [m for m in _top_marks(speeds) if m * self.speed_factor > _UNLIKELY_KM_H]
+        unlikely = [m for m in top_marks(speeds) if m * self.speed_factor > _UNLIKELY_KM_H]
         self.marks["speed"] = [*MARKS, 254, *unlikely]
         self.marks["occupancy"] = [*MARKS, 254]
 
@@ -171,22 +169,3 @@ def _spelt_unit(text: str) -> FlowUnit | None:
     unit = parse_count_name(text).unit
     is_spelt = bool({"veh", "vehs", "interval"} & set(words(text)[-1:]))
     return unit if unit and (unit.period_s or is_spelt) else None
-
-
-def _top_marks(values: Floats) -> list[float]:
-    if len(np.unique(values)) > _MANY_VALUES:
-        return marks_above(values, 1.2, MARKS + _WEAK_MARKS)
-    return marks_above(values, 2)
-
-
-def _piled_marks(values: Floats) -> list[float]:
-    """Marks within the range of true values, which are far commoner than any value near them."""
-    found, counts = np.unique(values, return_counts=True)
-    if len(found) <= 3 * _MANY_VALUES:
-        return []
-    piled = []
-    for index in np.flatnonzero(np.isin(found, MARKS)):
-        near = (np.abs(found / found[index] - 1) < 0.1) & (found != found[index])
-        if counts[index] > 4 * counts[near].max(initial=1):
-            piled.append(float(found[index]))
-    return piled

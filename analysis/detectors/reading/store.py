@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ....networks.shared import limits
 from ....networks.shared.arrays import Ints
 from ....networks.shared.errors import InputError
+from ...readers.sorting import deal
+from ...readers.tracks import Rows
 from .data import Site
 from .scales import MEASURES, Scale
 
@@ -23,7 +23,6 @@ ROW = np.dtype(
     ]
 )
 """A lane's reading as its file has it. `lane` and `scale` are indices into the store's lists."""
-Rows = NDArray[Any]
 
 
 class Store:
@@ -72,11 +71,7 @@ class Store:
                 "fewer days, or keep a part with --where."
             )
         self.start_s = min(self.start_s, rows["time_s"].min(initial=np.inf))
-        ordered = rows.take(np.argsort(stations, kind="stable"))
-        for station, own in enumerate(np.split(ordered, np.cumsum(np.bincount(stations))[:-1])):
-            if len(own):
-                with (self._folder / str(station)).open("ab") as file:
-                    file.write(own.tobytes())
+        deal(rows, stations, self._folder)
 
     def stations(self) -> Iterator[tuple[Site, Rows]]:
         """Each station with all its rows."""

@@ -24,6 +24,7 @@ from ....networks.tables.times import (
     shown_unit,
 )
 from ....networks.tables.units import Unit, stated_unit
+from ..stations import spell_lengths
 from .columns import Columns, unit_of
 
 _LONG_S = 10.0
@@ -45,10 +46,8 @@ class TimeColumn:
 
     def read(self, frame: pd.DataFrame) -> tuple[Floats, bool]:
         """Seconds, and whether they count from 1970."""
-        stamps, date = (
-            self._read(self._table, frame[self._columns.time], self._unit),
-            self._columns.date,
-        )
+        stamps = self._read(self._table, frame[self._columns.time], self._unit)
+        date = self._columns.date
         if stamps.date_s is not None or is_unix(stamps.time_s):
             return stamps.utc_s, True
         if date is not None and holds_dates(frame[date]):
@@ -94,10 +93,9 @@ def commonest_step_s(steps: Counter[float], source: str) -> float:
 def check_one_interval(time_s: Floats, period_s: float, place: str, path: Path) -> None:
     """Counts become flows by their interval, so all of a station's must have the same."""
     steps = steps_s(time_s)
-    starts = np.flatnonzero(np.diff(steps, prepend=np.nan) != 0)
-    lengths = np.diff(starts, append=len(steps))
+    lengths = spell_lengths(steps)
     is_steady = (lengths >= _STEADY_STEPS) | ((lengths == len(steps)) & (lengths > 1))
-    others = starts[is_steady & (np.abs(steps[starts] / period_s - 1) > 0.1)]
+    others = np.flatnonzero(is_steady & (np.abs(steps / period_s - 1) > 0.1))
     if len(others):
         from_s = time_s.min() + steps[: others[0] + 1].sum()
         raise InputError(

@@ -108,19 +108,24 @@ def _date_columns(file: CountFile, counts: Counts) -> list[int]:
     named, unnamed = [], []
     for index in rows.columns:
         name = table.names[index]
-        is_called = bool(columns_for([name], "date"))
-        if index == file.across:
+        if index == file.across or not (
+            is_date(rows[index]) or _is_serial_date(file, counts, index)
+        ):
             continue
-        if not is_date(rows[index]):
-            # A spreadsheet's numbers are dates only beside a time. Alone, they are the time.
-            is_beside = set(_about_time(file)) - {index} and counts.time_column != name
-            if is_called and is_beside and is_serial(rows[index]):
-                named.append(index)
-        elif is_called or parse_time_name(name):
+        if parse_time_name(name) or columns_for([name], "date"):
             named.append(index)
         elif "date" in words(name) or not holds_numbers(rows[index]):
             unnamed.append(index)
     return named or unnamed
+
+
+def _is_serial_date(file: CountFile, counts: Counts, index: int) -> bool:
+    """A spreadsheet's numbers are dates beside a time of day. Alone, they are the time."""
+    rows, name = file.rows, file.table.names[index]
+    if not columns_for([name], "date") or name == counts.time_column or not is_serial(rows[index]):
+        return False
+    others = [i for i in _about_time(file) if i != index and not _is_duration(file, i)]
+    return any(is_clock(rows[i]) or holds_numbers(rows[i]) for i in others)
 
 
 def _time_columns(file: CountFile, counts: Counts, dates: list[int]) -> tuple[list[int], list[int]]:

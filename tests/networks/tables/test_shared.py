@@ -41,6 +41,7 @@ def test_serial_dates_tell_a_counts_days_apart():
     ("content", "options", "expected"),
     [
         ("date,count\n45426,2400\n45427,4800\n", {"time_unit": "d"}, [100, 200]),
+        ("date,period,count\n45426,day,2400\n45427,day,4800\n", {"time_unit": "d"}, [100, 200]),
         ("date,time,count\n45426,23:30,1\n45426,23:45,2\n45427,00:00,3\n", {}, [4, 8, 12]),
         ("time,count\n1715670000,300\n1715670900,320\n", {}, [1200, 1280]),
     ],
@@ -85,3 +86,19 @@ def test_a_direction_in_another_language_parts_trajectories():
     rows = [f"{t},{way},{20 * t},{way}" for way in ("Nord", "Süd") for t in range(10)]
     content = "\n".join(["time_s,vehicle,position_m,Richtung", *rows])
     assert "--where Richtung=Nord" in refusal(analysed, content)
+
+
+def test_a_mark_in_a_percentage_does_not_switch_its_flags_off():
+    content = "time,count,% Observed\n07:00,300,255\n07:15,0,0\n07:30,340,100\n"
+    assert flows(content, flagged="gap", gaps="interpolate") == [1200, 1280, 1360]
+
+
+def test_a_space_that_does_not_break_is_a_space_in_an_id():
+    rows = [f"{t},car 1,{20 * t}" for t in range(10)]
+    content = "\n".join(["time_s,vehicle,position_m", *rows]).replace(" ", "\u00a0", 5)
+    assert analysed(content)["reading"][-1].startswith("Tracks: 1,")
+
+
+def test_lanes_in_another_language_are_added():
+    content = "Zeit,Fahrstreifen 1 Kfz,Fahrstreifen 2 Kfz\n07:00,100,200\n07:15,110,210\n"
+    assert flows(content) == [1200, 1280]
