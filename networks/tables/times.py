@@ -159,6 +159,13 @@ def read_dates(table: Table, column: pd.Series) -> Floats:
     return stamps.date_s
 
 
+def regular_step_s(time_s: Floats) -> float | None:
+    """The step between different times, if three in four steps are the same."""
+    steps = np.diff(np.unique(time_s[np.isfinite(time_s)])).round(3)
+    usual = _median(steps)
+    return usual if usual > 0 and np.mean(steps == usual) >= 0.75 else None
+
+
 def _dated(seconds: Floats) -> Stamps:
     return Stamps(seconds % DAY_S, seconds - seconds % DAY_S)
 

@@ -44,6 +44,8 @@ class Scale:
     """The values are in veh/h, km/h and percent, and all are true but -1."""
     is_counted: bool = False
     """The flows are vehicles per interval, whatever its length."""
+    file_step_s: float | None = None
+    """The step between the times of all rows, if --where drops some."""
     factors: dict[str, float] = field(default_factory=dict)
     """To veh/h, km/h and percent, once they are settled."""
     marks: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
@@ -161,6 +163,12 @@ class Scale:
                 "together, delete those or set --column lane= to take no lanes."
             )
         self.is_counted = fitting[0] == period_s and not (stated and stated.period_s)
+        if self.is_counted and (finer := self.file_step_s) and finer < period_s / 1.5:
+            self.warnings.append(
+                f"{names} is read as vehicles per {period_s:g} s, but without --where the rows "
+                f"come every {finer:g} s. If that is the interval, the flows are too low: set "
+                f"--unit flow=veh/{finer:g}s."
+            )
         return fitting[0]
 
 

@@ -1,5 +1,6 @@
 """A table of detector readings, with lanes as columns, as rows, or added up."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ....networks.tables.columns import without_lane
 from ....networks.tables.names import label_key, listed, matching
 from ....networks.tables.quality import FlagTally, drop_summaries
 from ....networks.tables.sources import Source
+from ....networks.tables.times import regular_step_s
 from ...readers.layout import TrajectoryFormat
 from .columns import find_columns, unit_of
 from .data import Kind
@@ -65,6 +67,7 @@ class TableReader:
         keys = [c.time, next(i for i in (c.position, c.station) if i is not None)]
         measured = [index for indices in c.measures.values() for index in indices]
         wanted = [*keys, *labels, *c.flags, *measured]
+        self._file_step_s = self._step_of_all_rows_s(keys, labels) if file.how.where else None
         times, count = None, 0
         for chunk in file.source.chosen(wanted, labels, file.how.where):
             frame = drop_summaries(self._table, chunk, keys, labels)
@@ -99,6 +102,15 @@ class TableReader:
                 )
             warnings.append(f"Some readings are left out, since {found}.")
 
+    def _step_of_all_rows_s(self, keys: list[int], labels: list[int]) -> float | None:
+        """From the first chunk. The rows that --where drops need not be sound."""
+        with suppress(InputError):
+            for chunk in self._file.source.chunks(sorted({*keys, *labels}), labels):
+                if len(frame := drop_summaries(self._table, chunk, keys, labels)):
+                    times = TimeColumn(self._table, self._columns, self._file.how.units, frame)
+                    return regular_step_s(times.read(frame)[0])
+        return None
+
     def _describe(self) -> None:
         """Settle the units that the header states."""
         table, c, units = self._table, self._columns, self._file.how.units
@@ -128,6 +140,7 @@ class TableReader:
                 speeds_by_lane=c.lane is not None or len(speeds) > 1,
                 lanes_are_rows=c.lane is not None,
                 is_simulated=table.names == _OF_A_RUN and not units,
+                file_step_s=self._file_step_s,
             )
             self._store.scales.append(scale)
         self._scale = self._scales[key]

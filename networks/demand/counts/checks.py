@@ -56,6 +56,32 @@ def check_unit(records: Records, counts: Counts, lanes: int) -> list[str]:
     return notes
 
 
+def check_interval(records: Records, used: Ints, counts: Counts) -> list[str]:
+    """Warn where counts may be of another interval than the commonest step between their rows."""
+    if counts.interval_s or records.unit.period_s or records.stamps.length_s is not None:
+        return []
+    step = records.intervals.step_s
+    read_as = f"Each row of the counts is read as {duration(step)} of traffic"
+    if (finer := records.file_step_s) and finer < step / 1.5:
+        return [
+            f"{read_as}, but before where or detectors chose among them, they came every "
+            f"{duration(finer)}. If that is the interval, the demand is too low: set "
+            f"demand.counts.interval_s = {finer:g}. Otherwise set it to {step:g}."
+        ]
+    times = np.unique(records.intervals.start_s[used])
+    steps = np.diff(times).round(3)
+    # Three equal gaps on end are no chance.
+    is_longer = (steps[2:] > 1.5 * step) & (steps[2:] == steps[1:-1]) & (steps[2:] == steps[:-2])
+    if not is_longer.any():
+        return []
+    longer = steps[is_longer.argmax()]
+    return [
+        f"{read_as}, but some come every {duration(longer)}. If those count that long, their flows "
+        f"are too high: choose them with start and end, and set demand.counts.interval_s = "
+        f"{longer:g}."
+    ]
+
+
 def check_marks(records: Records, used: Ints, counts: Counts) -> None:
     """Ask about a count such as 9999 that stands far above the others."""
     if counts.missing is not None:

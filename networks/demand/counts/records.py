@@ -7,7 +7,7 @@ import numpy as np
 
 from ...shared.arrays import Floats, Ints
 from ...tables.quality import FlagTally, flag_columns
-from ...tables.times import Stamps
+from ...tables.times import Stamps, regular_step_s
 from ...tables.vocabulary import FlowUnit, Label, label_kind
 from .columns import Choice, choose_columns, choose_unit, read_values
 from .intervals import Intervals, find_intervals
@@ -32,6 +32,8 @@ class Records:
     """Which detector, lane or class a row counts. The series of one interval are added."""
     values: list[Floats]
     """The numbers of each chosen column, in `unit`; NaN where they are missing."""
+    file_step_s: float | None
+    """The step between the times of all rows, also of those that `where` or `detectors` drop."""
 
     def as_flow_veh_h(self, values: Floats) -> Floats:
         """Numbers of these rows, converted from `unit`."""
@@ -50,6 +52,7 @@ def read_records(counts: Counts) -> Records:
     if detectors_are_columns(file, counts):
         counts = counts.model_copy(update={"column": counts.detectors, "detectors": None})
     stamps = read_stamps(file, counts)
+    file_step_s = regular_step_s(stamps.moments_s)
     chosen = select_rows(file, counts, stamps.columns)
     file, stamps = _take(file, chosen.keep, "of other places"), stamps.take(chosen.keep)
     intervals = find_intervals(stamps, counts)
@@ -72,6 +75,7 @@ def read_records(counts: Counts) -> Records:
         added=parts.added,
         series=series_numbers(file.rows, parts.added),
         values=[column[keep] for column in values],
+        file_step_s=file_step_s,
     )
 
 

@@ -167,3 +167,11 @@ def test_a_lane_that_gives_only_a_mark_which_could_be_a_count():
     rows = lanes_across(rows.assign(volume=222 + rows.index % 7))
     rows = rows.assign(**{"lane 3 volume": 255, "lane 3 speed_kmh": np.nan})
     assert analysed(rows)[0] == TRUE
+
+
+def test_a_choice_of_every_second_interval_is_pointed_out_and_the_hint_works():
+    rows = lanes_added(small_road()).assign(batch=lambda rows: rows.time_s // 300 % 2)
+    assert "--unit flow=veh/300s" in analysed(rows, where={"batch": "0"})[1]
+    discharge, warnings = analysed(rows, where={"batch": "0"}, units={"flow": "veh/300s"})
+    assert discharge == TRUE
+    assert "--where" not in warnings

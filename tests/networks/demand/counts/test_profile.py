@@ -124,3 +124,29 @@ def test_a_pems_day_drives_a_run_with_the_files_counts(data):
     assert done.summary["vehicles_demanded"] == expected.sum()
     # A vehicle that must wait a step for its gap can slip into the next interval.
     assert np.abs(found - expected).max() <= 1
+
+
+@pytest.mark.parametrize("choice", [{"where": {"status": "ok"}}, {"detectors": ["ok"]}])
+def test_a_choice_of_every_second_interval_is_pointed_out_and_the_hint_works(choice):
+    """100 vehicles in 5 minutes are 1,200 veh/h."""
+    rows = "".join(f"07:{5 * n:02},100,{'bad' if n % 2 else 'ok'}\n" for n in range(7))
+    content = "time,count,status\n" + rows
+    assert "interval_s = 300" in counts(content, **choice).demand.notes[0]
+    demand = counts(content, **choice, interval_s=300, gaps="interpolate").demand
+    assert {flow for _, flow in demand.profile[:-1]} == {1200}
+
+
+def test_stations_whose_clocks_differ_have_no_shorter_interval():
+    rows = "".join(f"07:{5 * n:02}:00,100,A\n07:{5 * n:02}:20,90,B\n" for n in range(7))
+    assert not counts("time,count,station\n" + rows, detectors=["A"]).demand.notes
+
+
+def test_rows_of_a_longer_interval_are_pointed_out_and_the_hint_works():
+    """From 08:00, 150 vehicles in 15 minutes are 600 veh/h."""
+    rows = [f"07:{m:02},50\n" for m in range(0, 60, 5)] + [
+        f"08:{m:02},150\n" for m in (0, 15, 30, 45)
+    ]
+    content = "time,count\n" + "".join(rows)
+    assert "interval_s = 900" in counts(content, gaps="interpolate").demand.notes[-1]
+    demand = counts(content, start="08:00", interval_s=900).demand
+    assert {flow for _, flow in demand.profile[:-1]} == {600}
