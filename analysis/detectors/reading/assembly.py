@@ -10,7 +10,7 @@ from ....networks.shared import limits
 from ....networks.shared.arrays import Flags, Floats, Ints
 from ....networks.shared.errors import InputError
 from ....networks.tables.clock import DAY_S
-from ....networks.tables.names import listed
+from ....networks.tables.names import listed, words
 from ....networks.tables.quality import MARKS
 from ....networks.tables.vocabulary import is_whole_station
 from ...readers.tracks import Rows
@@ -22,6 +22,7 @@ from .store import Store
 from .times import Grid, check_one_interval, commonest_step_s, steps_s
 
 _MOST_VEH_H_LANE = 5000.0
+_SPECIAL_LANES = {"hov", "hv", "hot", "express", "managed", "bus"}
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def assemble(store: Store) -> DetectorData:
             "Add a column of dates, or put one such as 2024-07-08 into its name."
         )
     if not any(site.kind == "mainline" for site in store.sites):
-        raise InputError(f"{store.source}: has no readings of a station on the mainline.")
+        causes = "".join(f" {warning}" for warning in store.warnings)
+        raise InputError(f"{store.source}: has no readings of a station on the mainline.{causes}")
     return _Assembly(store).data()
 
 
@@ -263,6 +265,11 @@ class _Assembly:
         (self._store.warnings if is_common else self._store.reading).append(line)
 
     def _note_sides(self, sites: list[Site]) -> None:
+        if special := [label for label in self._labels if _SPECIAL_LANES & set(words(label))]:
+            self._store.warnings.append(
+                f"Lane {listed(special)} is added to the other lanes of its station. For the flow "
+                "of the general lanes alone, delete its rows."
+            )
         if not sites:
             return
         kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(site.kind for site in sites).items())

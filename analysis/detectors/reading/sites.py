@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....networks.shared.errors import InputError
 from ....networks.tables.columns import columns_for, given_or_called, label_request, single
-from ....networks.tables.names import has_label, label_key, words
+from ....networks.tables.names import has_label, label_key, labels_in, listed, words
 from ....networks.tables.sources import Source
 from ....networks.tables.table import Table
 from ...readers.layout import TrajectoryFormat
@@ -24,11 +24,11 @@ _KIND_WORDS: dict[Kind, str] = {
 }
 # These say a kind only in a column of kinds. The two-letter codes are PeMS's.
 _KIND_CODES: dict[Kind, str] = {
-    "on-ramp": r"or|on|entry|entrance",
-    "off-ramp": r"fr|off|exit",
+    "on-ramp": r"or|on|entry|entrance|entry slip road|einfahrt|zufahrt|oprit|toerit",
+    "off-ramp": r"fr|off|exit|exit slip road|ausfahrt|afrit",
     "hov": r"hv",
-    "mainline": r"ml|gp|general purpose|through|freeway|main carriageway",
-    "other": r"ff|cd|ch|ramp|connector|fwy fwy|coll per dist",
+    "mainline": r"ml|gp|general purpose|through|freeway|main carriageway|hauptfahrbahn|hoofdrijbaan",
+    "other": r"ff|cd|ch|ramp|connector|fwy fwy|coll per dist|other",
 }
 
 
@@ -53,12 +53,6 @@ def kind_in_title(title: str) -> Kind | None:
     return found[0] if len(found) == 1 else None
 
 
-def names_kinds(column: pd.Series) -> bool:
-    """Whether a column such as 'type' holds kinds of stations, and not of sensors or vehicles."""
-    kinds = {kind_of_code(str(code)) for code in column.dropna().unique()[:100]}
-    return bool(kinds & {"mainline", "on-ramp", "off-ramp"}) or (bool(kinds) and None not in kinds)
-
-
 def check_one_road(table: Table, index: int, labels: Iterable[str]) -> None:
     """Refuse several labels in a column of roads or directions."""
     values = sorted({label.casefold(): label for label in labels if label}.values())
@@ -74,7 +68,8 @@ class _Entry:
 
     ids: list[str]
     position_m: float | None
-    kind: Kind | None
+    code: str
+    """Its type, as the table writes it."""
     lanes: float | None
     roads: dict[int, str]
     is_chosen: bool
@@ -96,9 +91,26 @@ class Directory:
     def __init__(self) -> None:
         self._listings: list[_Listing] = []
         self.reading: list[str] = []
+        self.warnings: dict[str, None] = {}
 
     def __bool__(self) -> bool:
         return bool(self._listings)
+
+    def names_kinds(self, column: pd.Series) -> bool:
+        """Whether a column such as 'type' holds kinds of stations, not of sensors or vehicles."""
+        codes = labels_in(column)[:100]
+        kinds = set(map(kind_of_code, codes))
+        if kinds & {"mainline", "on-ramp", "off-ramp"} or None not in kinds:
+            return bool(kinds)
+        if len(codes) > 1:
+            self._warn_of_types(sorted(codes), "They do not keep a station off the mainline")
+        return False
+
+    def _warn_of_types(self, codes: list[str], fate: str) -> None:
+        self.warnings[
+            f"Unknown type of station: {listed(codes, 6)}. {fate}. Write ML (mainline), OR "
+            "(on-ramp), FR (off-ramp), HV (HOV) or other, or ignore all types with --column kind=."
+        ] = None
 
     def add(self, source: Source, how: TrajectoryFormat) -> None:
         """Read a table of stations."""
@@ -127,13 +139,13 @@ class Directory:
             np.full(len(rows), np.nan) if index is None else table.numbers(rows[index])
             for index in (position, lanes)
         )
-        has_kinds = kind is not None and names_kinds(rows[kind])
+        has_kinds = kind is not None and self.names_kinds(rows[kind])
         entries: list[tuple[_Entry, dict[int, str]]] = []
         for n, row in enumerate(rows.astype("string").fillna("").to_dict("records")):
             entry = _Entry(
                 ids=[label_key(row[index]) for index in ids if row[index]],
                 position_m=float(places[n] * factor) if np.isfinite(places[n]) else None,
-                kind=(kind_of_code(row[kind]) or "other") if has_kinds and row[kind] else None,
+                code=row[kind] if has_kinds else "",
                 lanes=float(widths[n]) if widths[n] > 0 else None,
                 roads={index: row[index] for index in roads},
                 is_chosen=bool(chosen[n]),
@@ -149,13 +161,16 @@ class Directory:
         self._listings.append(_Listing(table, by_label))
         self.reading.append(f"Stations: {len(rows):,} in {table.path.name}.")
 
-    def site(self, name: str, position_m: float | None, kind: Kind | None) -> Site | None:
+    def site(self, name: str, position_m: float | None, code: str) -> Site | None:
         """What is known of a station, given what its own rows say. None if --where drops it."""
         found = self._entries(name)
         if not all(entry.is_chosen for _, entry in found):
             return None
-        kind = kind or next((entry.kind for _, entry in found if entry.kind), None)
-        kind = kind or kind_of_name(name)
+        code = code or next((entry.code for _, entry in found if entry.code), "")
+        kind = kind_of_code(code) if code else kind_of_name(name)
+        if code and not kind:
+            kind = "other"
+            self._warn_of_types([code], "Such stations are left out of the mainline")
         places = [position_m, *(entry.position_m for _, entry in found)]
         lanes = next((entry.lanes for _, entry in found if entry.lanes), None)
         for listing, entry in found if kind in (None, "mainline") else ():
@@ -174,7 +189,7 @@ class Directory:
                 continue
             entries = listing.entries[label]
             entries = [entry for entry in entries if entry.is_chosen] or entries[:1]
-            if len({(entry.position_m, entry.kind) for entry in entries}) > 1:
+            if len({(entry.position_m, kind_of_code(entry.code)) for entry in entries}) > 1:
                 raise InputError(
                     f"{listing.table.path}: lists the station '{name}' {len(entries)} times, with "
                     "different positions or kinds. Keep one row, or choose with --where."

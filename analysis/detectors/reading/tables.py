@@ -17,7 +17,7 @@ from ...readers.layout import TrajectoryFormat
 from .columns import find_columns, unit_of
 from .data import Kind
 from .scales import MEASURES, Scale
-from .sites import Directory, check_one_road, kind_of_code, kind_of_name, names_kinds
+from .sites import Directory, check_one_road, kind_of_code, kind_of_name
 from .store import ROW, Store
 from .times import TimeColumn
 
@@ -75,7 +75,7 @@ class TableReader:
                 continue
             if times is None:
                 times = TimeColumn(self._table, c, file.how.units, frame)
-                self._has_kinds = c.kind is not None and names_kinds(frame[c.kind])
+                self._has_kinds = c.kind is not None and self._directory.names_kinds(frame[c.kind])
                 self._store.reading.append(times.reading)
                 self._describe()
             self._add(frame, *times.read(frame))
@@ -92,7 +92,7 @@ class TableReader:
         fate = "They are left out; --column quality= keeps them."
         if self._keeps_flagged:
             fate = "They are kept, as --column quality= asks."
-        warnings += self._flags.warnings(fate)
+        warnings += [*self._flags.warnings(fate), *self._directory.warnings]
         if self._unplaced:
             found = f"no table of stations gives the position of {listed(self._unplaced, 6)}"
             if not any(site.kind == "mainline" for site in self._store.sites):
@@ -211,15 +211,15 @@ class TableReader:
         numbers = [self._station(*key) for key in firsts.itertuples(index=False)]
         return np.asarray(np.array(numbers, dtype=np.int64)[groups])
 
-    def _station(self, position_m: float, label: object, code: object) -> int:
+    def _station(self, position_m: float, label: object, field: object) -> int:
         name = "" if pd.isna(label) else str(label).strip()
-        kind = None if pd.isna(code) else kind_of_code(str(code)) or "other"
+        code = "" if pd.isna(field) else str(field)
         if self._table.names == _OF_A_RUN:
-            kind = "mainline"
-        site = self._directory.site(name, position_m if np.isfinite(position_m) else None, kind)
+            code = "mainline"
+        site = self._directory.site(name, position_m if np.isfinite(position_m) else None, code)
         if site is None:
             return _DROPPED
-        if site.kind == "mainline" and not (kind or kind_of_name(name)) and self._file.kind:
+        if site.kind == "mainline" and not (code or kind_of_name(name)) and self._file.kind:
             site = replace(site, kind=self._file.kind)
         if site.kind == "mainline" and site.position_m is None:
             self._unplaced[name] = None

@@ -1,5 +1,6 @@
 """One road, on which three lanes discharge 5,400 veh/h at 3.5 km, as agencies publish it."""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -214,3 +215,44 @@ def test_i210_with_its_ramps(data):
     faulty = [read.names[station["position_m"]] for station in found["faulty_stations"]]
     assert faulty == ["Mainline 2", "Mainline 29"]
     assert all(f"'{name}'" in " ".join(found["warnings"]) for name in faulty)
+
+
+def typed(types, in_table):
+    """Analyse `by_id` with other names for the types, in the table of stations or in each row."""
+    listing = pd.read_csv(io.StringIO(STATIONS), sep="\t").query("Dir == 'N'")
+    listing["Type"] = [
+        types.get(row.ID, types.get(row.Type, row.Type)) for row in listing.itertuples()
+    ]
+    rows = by_id()
+    if not in_table:
+        rows["type"] = rows.station.map(dict(zip(listing.ID, listing.pop("Type"), strict=True)))
+    listing.to_csv("s.csv", index=False)
+    rows.to_csv("d.csv", index=False)
+    return analysed("d.csv", "s.csv")
+
+
+@pytest.mark.parametrize("in_table", [True, False])
+def test_an_unknown_type_of_station_is_named(in_table):
+    found = typed({704: "Mainlane"}, in_table)
+    assert (found["discharge_veh_h"], found["discharge_position_m"]) == (TRUE, pytest.approx(5000))
+    assert "type of station: 'Mainlane'. Such stations are left out" in found["warnings"][0]
+    with pytest.raises(InputError, match="type of station: 'M'"):
+        typed({"ML": "M"}, in_table)
+    found = typed({"ML": "Hauptfahrbahn", "OR": "toerit", "HV": "FF"}, in_table)
+    assert [side["kind"] for side in found["other_stations"]] == ["on-ramp", "other"]
+    assert "type of station" not in " ".join(found["warnings"])
+
+
+def test_types_of_which_none_is_known_are_named():
+    rows = lanes_added(small_road())
+    rows.assign(type=np.where(rows.km == 4, "R", "M")).to_csv("d.csv", index=False)
+    assert "'M', 'R'. They do not" in analysed("d.csv", units={"flow": "veh"})["warnings"][0]
+    found = analysed("d.csv", units={"flow": "veh"}, columns={"kind": ""})
+    assert "type of station" not in " ".join(found["warnings"])
+
+
+def test_an_hov_lane_among_the_lanes_is_named():
+    small_road().replace({"lane": {1: "HOV"}}).to_csv("d.csv", index=False)
+    found = analysed("d.csv")
+    assert found["discharge_veh_h"] == TRUE
+    assert "Lane 'hov' is added" in found["warnings"][0]
