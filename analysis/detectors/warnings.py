@@ -13,7 +13,8 @@ from .stations import Stations
 
 # Beyond these the position or the time is likely in another unit.
 _USUAL_WAVES_KM_H, _USUAL_SPACING_M = (10.0, 30.0), (20.0, 10_000.0)
-_COARSE_PERIOD_S = 120.0
+COARSE_PERIOD_S = 120.0
+"""Longer intervals can show waves that come every few minutes as running the other way."""
 _LEAST_FREE_KM_H, _FLOW_MISMATCH_SHARE = 75.0, 0.12
 
 
@@ -105,10 +106,10 @@ def jam_warnings(
             f"Waves of {jam.waves.speed_km_h:.0f} km/h are unlike a freeway's. Check the units of "
             "the position and the time."
         )
-    if jam.waves and stations.period_s > _COARSE_PERIOD_S:
+    if jam.waves and stations.period_s > COARSE_PERIOD_S:
         warnings.append(
             f"Intervals of {stations.period_s:g} s blur waves that come every few minutes, so "
-            "their speed is rough."
+            "their speed is rough, and they do not prove the direction of traffic."
         )
     spacing_m = np.median(np.diff(stations.along_m)) if len(stations.position_m) > 1 else None
     if spacing_m and not _USUAL_SPACING_M[0] <= spacing_m <= _USUAL_SPACING_M[1]:

@@ -15,7 +15,12 @@ from ...analysis.detectors.reading.data import DetectorData, SideStation
 from ...analysis.detectors.reading.files import Paths, as_paths, read_detectors, source_name
 from ...analysis.detectors.screening import days_of, screen
 from ...analysis.detectors.stations import Stations, free_speed_km_h
-from ...analysis.detectors.warnings import jam_warnings, station_warnings, zone_warnings
+from ...analysis.detectors.warnings import (
+    COARSE_PERIOD_S,
+    jam_warnings,
+    station_warnings,
+    zone_warnings,
+)
 from ...analysis.detectors.waves import Waves, find_waves
 from ...analysis.detectors.zones import free_speeds_km_h, slow_places
 from ...analysis.measures.survey import Span
@@ -117,10 +122,10 @@ def _measure(
     data = replace(data, by_lane={})  # frees a month's lanes, before the waves need the memory
     free = free_speeds_km_h(sound, free_km_h, slow)
     bottlenecks, waves = find_bottlenecks(sound, free), find_waves(sound, free)
+    all_waves = waves
     if time_s or position_m:
-        _check_direction(find_waves(whole, free_speeds_km_h(whole, free_km_h, slow)), how, name)
-    else:
-        _check_direction(waves, how, name)
+        all_waves = find_waves(whole, free_speeds_km_h(whole, free_km_h, slow))
+    about_direction = _check_direction(all_waves, whole.period_s, how, name)
     if waves and waves.speed_km_h < 0:
         waves = None
     jam = Jam(bottlenecks[0] if bottlenecks else None, waves)
@@ -148,6 +153,7 @@ def _measure(
             *jam_warnings(sound, jam, bottlenecks, free_km_h),
             *zone_warnings(sound, slow, bottlenecks),
             *about_lanes,
+            *about_direction,
         ],
     }
     return _Findings(result, everything, sound, others, bottlenecks, waves, day_names)
@@ -191,13 +197,20 @@ def _side_table(found: _Findings) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _check_direction(waves: Waves | None, how: TrajectoryFormat, name: str) -> None:
-    if waves and waves.speed_km_h < 0:
-        toward, fix = ("larger", "Leave out") if how.reverse else ("smaller", "Set")
-        raise InputError(
-            f"{name}: the waves in its queues show that traffic runs toward {toward} positions. "
-            f"{fix} --reverse."
-        )
+def _check_direction(
+    waves: Waves | None, period_s: float, how: TrajectoryFormat, name: str
+) -> list[str]:
+    """Refuse waves that run downstream. At long intervals, a direction that is given prevails."""
+    if not waves or waves.speed_km_h > 0:
+        return []
+    toward, fix = ("larger", "Leave out") if how.reverse else ("smaller", "Set")
+    found = f"waves in its queues show that traffic runs toward {toward} positions. {fix} --reverse"
+    if period_s <= COARSE_PERIOD_S:
+        raise InputError(f"{name}: the {found}.")
+    doubt = f"if it does, since intervals of {period_s:g} s can show waves running the wrong way"
+    if how.reverse or how.forward:
+        return [f"The {found} only {doubt}."]
+    raise InputError(f"{name}: the {found} only {doubt}. Otherwise set --forward.")
 
 
 def _figures_of(stations: Stations, b: Bottleneck) -> dict[str, float | None]:
