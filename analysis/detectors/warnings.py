@@ -16,6 +16,7 @@ _USUAL_WAVES_KM_H, _USUAL_SPACING_M = (10.0, 30.0), (20.0, 10_000.0)
 COARSE_PERIOD_S = 120.0
 """Longer intervals can show waves that come every few minutes as running the other way."""
 _LEAST_FREE_KM_H, _FLOW_MISMATCH_SHARE = 75.0, 0.12
+_EMPTY_SHARE, _BUSY_VEHICLES = 0.01, 8
 
 
 def station_warnings(
@@ -74,7 +75,7 @@ def jam_warnings(
             "free. If it is congested too, the bottleneck is false: give a file with free traffic."
         )
     for bottleneck in bottlenecks:
-        warnings += _lone_discharge(stations, bottleneck)
+        warnings += _lone_discharge(stations, bottleneck) + _empty_intervals(stations, bottleneck)
         if bottleneck.may_be_wave:
             warnings.append(
                 f"The bottleneck at {bottleneck.position_m / 1000:,.2f} km may be only stop-and-go "
@@ -128,3 +129,16 @@ def _lone_discharge(stations: Stations, b: Bottleneck) -> list[str]:
         f"The discharge is measured at {stations.position_m[b.station] / 1000:,.2f} km, but the "
         f"stations beside it count {counts} veh/h. Unless ramps explain that, it miscounts."
     ]
+
+
+def _empty_intervals(stations: Stations, b: Bottleneck) -> list[str]:
+    """Some loggers write zeros during an outage. A signal or a closure gives true ones."""
+    flows = pd.Series(stations.flow_veh_h[b.active, b.station]).dropna()
+    share, usual_veh_h = (flows == 0).mean(), flows[flows > 0].mean()
+    if share > _EMPTY_SHARE and usual_veh_h * stations.period_s / 3600 >= _BUSY_VEHICLES:
+        return [
+            f"The station at {stations.position_m[b.station] / 1000:,.2f} km counts nobody in "
+            f"{share:.0%} of the intervals that give the discharge, and {usual_veh_h:,.0f} veh/h "
+            "in the others. If those are outages, the discharge is too low: delete their rows."
+        ]
+    return []

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from ....networks.shared.arrays import Flags, Floats
 from ..faults import stuck_steps
@@ -16,6 +17,9 @@ _SILENT_S_VEH_H = ((900.0, 300.0), (300.0, 900.0))
 # A station has lost a lane's traffic if it counts this much of an average lane's share too little.
 _LOST_SHARE = 0.4
 _OFTEN_MISSING = 0.05
+# Where this many vehicles pass at this speed in an interval, chance leaves 1 in 3,000 empty (e^-8).
+_BUSY_VEHICLES, _FAST_KM_H = 8, 70.0
+_OFTEN_EMPTY = 0.02
 
 
 def total_votes(flow: Floats) -> dict[int, bool]:
@@ -49,7 +53,8 @@ class LaneAudit:
     """The lanes that count vehicles at some time."""
     silent: dict[str, Flags] = field(default_factory=dict)
     """By time, for each lane that has no reading at all or long counts nobody."""
-    stuck: dict[str, Flags] = field(default_factory=dict)
+    failing: dict[tuple[str, str], Flags] = field(default_factory=dict)
+    """By time, for a lane and what to say of it: when its readings cannot be true."""
     often_missing: list[str] = field(default_factory=list)
     oversized: list[str] = field(default_factory=list)
 
@@ -77,7 +82,13 @@ def audit_lanes(
         repeats = (np.diff(own, prepend=np.nan) == 0) & (np.diff(own_speed, prepend=np.nan) == 0)
         stuck = long_spells(repeats & (own > 0), stuck_steps(period_s))
         if stuck.any() and (np.diff(others, prepend=np.nan)[stuck] != 0).mean() > 0.5:
-            audit.stuck[label] = stuck
+            audit.failing[label, _STUCK] = stuck
+        is_busy = (own * period_s / 3600 >= _BUSY_VEHICLES) & (own_speed > _FAST_KM_H)
+        around = pd.Series(is_busy, dtype=float).where(own > 0)
+        empty = (around.ffill() * around.bfill() == 1).to_numpy() & (own == 0)
+        empty &= (beside_veh_h > _SILENT_S_VEH_H[1][1]) & ~silent
+        if empty.sum() > max(_OFTEN_EMPTY * is_busy.sum(), 2):
+            audit.failing[label, _DROPS_OUT] = empty
         if np.isnan(own[reports]).mean() > _OFTEN_MISSING:
             audit.often_missing.append(label)
         if len(audit.counting) > 3 and np.nansum(own) > 0.9 * others.sum():
@@ -105,8 +116,8 @@ def mask_dead_lanes(
                 masks.append((when, index))
             if verdict == _DEAD:
                 unmeasured[index] = f"its lane '{label}' is dead"
-        for label, when in audit.stuck.items():
-            found[label, _STUCK].append(audit.site)
+        for key, when in audit.failing.items():
+            found[key].append(audit.site)
             masks.append((when, index))
         for verdict, labels in ((_GAPS, audit.often_missing), (_LARGE, audit.oversized)):
             for label in labels:
@@ -130,6 +141,7 @@ _DOUBTFUL = (
     "there are too low. A table of stations with their lanes (--stations) would tell."
 )
 _STUCK = "repeats one reading for half an hour at {}. No flow is taken there in that time."
+_DROPS_OUT = "often counts nobody amid dense, fast traffic at {}. No flow is taken at those times."
 _GAPS = "often has no reading at {}. No flow is taken there at those times."
 _LARGE = (
     "counts as much as all the others at {}, and was added to them. If it is a total, delete it."

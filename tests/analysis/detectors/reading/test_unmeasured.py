@@ -175,3 +175,19 @@ def test_a_choice_of_every_second_interval_is_pointed_out_and_the_hint_works():
     discharge, warnings = analysed(rows, where={"batch": "0"}, units={"flow": "veh/300s"})
     assert discharge == TRUE
     assert "--where" not in warnings
+
+
+def test_a_lane_that_drops_out_for_single_intervals():
+    rows = small_road(period_s=60)
+    fails = (rows.km == 4) & (rows.lane == 2) & (rows.time_s % 180 == 0)
+    rows.loc[fails, ["volume", "speed_kmh"]] = 0
+    discharge, warnings = analysed(rows)
+    assert discharge == TRUE
+    assert "Lane '2' often counts nobody" in warnings
+
+
+def test_zeros_of_all_stations_are_pointed_out_and_the_hint_works():
+    rows = lanes_added(small_road(period_s=60))
+    rows.loc[rows.time_s % 600 == 300, ["volume", "speed_kmh"]] = 0
+    assert "counts nobody in 10% of the intervals" in analysed(rows)[1]
+    assert analysed(rows[rows.volume > 0])[0] == TRUE
