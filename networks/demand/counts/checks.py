@@ -8,17 +8,20 @@ import pandas as pd
 from ...shared import limits
 from ...shared.arrays import Floats, Ints
 from ...shared.errors import InputError
-from ...tables.quality import marks_above
+from ...tables.quality import MARKS, marks_above, piled_marks, top_marks
 from ...tables.units import duration
 from ...tables.vocabulary import FlowUnit
 from .options import Counts
 from .records import Records
+from .window import clock
 
 # The best freeway lanes carry about 2,600 veh/h for minutes on end.
 _UNLIKELY_VEH_H_LANE = 3000
 _IMPOSSIBLE_VEH_H_LANE = 4000
 _SUSTAINED_S = 300
 _RISING_ROWS = 12
+# Amid this flow, and this many vehicles in an interval, no interval is empty by chance.
+_BUSY_VEH_H, _BUSY_VEHICLES = 600, 15
 
 
 def check_unit(records: Records, counts: Counts, lanes: int) -> list[str]:
@@ -82,10 +85,11 @@ def check_interval(records: Records, used: Ints, counts: Counts) -> list[str]:
     ]
 
 
-def check_marks(records: Records, used: Ints, counts: Counts) -> None:
-    """Ask about a count such as 9999 that stands far above the others."""
+def check_marks(records: Records, used: Ints, counts: Counts) -> list[str]:
+    """Ask about a count such as 9999 that stands far above the others. Warn of a nearer one."""
     if counts.missing is not None:
-        return
+        return []
+    marks: set[float] = set()
     for index, values in zip(records.choice.columns, records.values, strict=True):
         suspects = used[np.isin(values[used], marks_above(values, 2))]
         if len(suspects):
@@ -95,6 +99,42 @@ def check_marks(records: Records, used: Ints, counts: Counts) -> None:
                 f"one. Set demand.counts.missing = [{values[suspects[0]]:.0f}], or [] if it is a "
                 "true count."
             )
+        known = values[np.isfinite(values)]
+        marks |= {*top_marks(known), *piled_marks(known)} & set(MARKS) & set(values[used])
+    return [
+        f"The count {mark:.0f} stands out from the others, and may mark a missing one. Set "
+        f"demand.counts.missing = [{mark:.0f}], or [] if it is a true count."
+        for mark in sorted(marks)
+    ]
+
+
+def check_lanes(records: Records, used: Ints, counts: Counts, zero_s: float) -> list[str]:
+    """Warn of a lane that is the sum of the others, and of zeros amid busy traffic."""
+    if records.file.is_sumo:
+        return []
+    values = np.column_stack([records.as_flow_veh_h(own)[used] for own in records.values])
+    keys = [records.intervals.start_s[used] - zero_s, records.series[used]]
+    flows = pd.DataFrame(values).groupby(keys).first().unstack()
+    if records.choice.name.vehicle_class or records.rows_are("class"):  # a class may be absent
+        flows = flows.sum(axis=1, skipna=False).to_frame()
+    total, lanes, notes = flows.sum(axis=1), flows.shape[1], []
+    is_sum = (2 * flows).eq(total, axis=0).all()
+    if lanes > 2 and total.nunique() > 2 and is_sum.any():
+        notes.append(
+            "Of the counts that are added, one is the sum of the others, so the demand is double. "
+            "Leave it out, with demand.counts.column, where or detectors."
+        )
+    counting = flows.where(flows > 0)
+    expected = np.minimum(counting.ffill(), counting.bfill()).max(axis=1)
+    busy_veh_h = max(_BUSY_VEH_H, _BUSY_VEHICLES * 3600 / records.intervals.step_s)
+    is_empty = (flows == 0).any(axis=1) & (expected >= busy_veh_h)
+    if is_empty.any() and counts.missing is None:
+        notes.append(
+            f"In {is_empty.sum()} of {len(flows)} intervals, first at {clock(is_empty.idxmax())}, a "
+            "lane or detector counts nobody amid busy traffic. If it was dead, the demand is too "
+            "low. Set demand.counts.missing = [0], or [] if the zeros are true."
+        )
+    return notes
 
 
 def check_rising(records: Records) -> list[str]:

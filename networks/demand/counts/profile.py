@@ -10,7 +10,7 @@ from ...shared.arrays import Floats, Ints
 from ...shared.errors import InputError
 from ...tables.names import describe_rows, listed
 from ...tables.units import duration
-from .checks import check_flows, check_interval, check_marks, check_rising, check_unit
+from .checks import check_flows, check_interval, check_lanes, check_marks, check_rising, check_unit
 from .intervals import OFF_GRID
 from .options import Counts
 from .records import Records, read_records, without_flagged
@@ -37,9 +37,10 @@ def read_counts(counts: Counts, lanes: int) -> CountedDemand:
     records, about_flags = without_flagged(records, rows, counts)
     placed = _place_rows(records, rows, window, counts)
     used = np.unique(placed.row.to_numpy())
-    check_marks(records, used, counts)
+    notes += check_marks(records, used, counts)
     flows, filled = _add_up(placed, records, window, counts)
     notes += [*filled, *check_interval(records, used, counts)]
+    notes += check_lanes(records, used, counts, window.zero_s)
     notes += check_flows(records, used, flows, counts, lanes)
     notes += [*check_rising(records), *about_flags, *_repeats(records, used)]
     flows *= counts.scale

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...shared.arrays import Floats, Ints
+from ...tables.names import labels_in
 from ...tables.quality import FlagTally, flag_columns
 from ...tables.times import Stamps, regular_step_s
-from ...tables.vocabulary import FlowUnit, Label, label_kind
+from ...tables.vocabulary import FlowUnit, Label, is_total, label_kind
 from .columns import Choice, choose_columns, choose_unit, read_values
 from .intervals import Intervals, find_intervals
 from .options import Counts
@@ -42,8 +43,9 @@ class Records:
         return values * 3600 / (self.unit.period_s or self.intervals.length_s)
 
     def rows_are(self, kind: Label) -> bool:
-        """Whether each row counts one lane, one class or the like."""
-        return any(label_kind(self.file.table.names[index]) == kind for index in self.added)
+        """Whether each row counts one lane, one class or the like, and not their total."""
+        columns = [i for i in self.added if label_kind(self.file.table.names[i]) == kind]
+        return any(not all(map(is_total, labels_in(self.file.rows[i]))) for i in columns)
 
 
 def read_records(counts: Counts) -> Records:

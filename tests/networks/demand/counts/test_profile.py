@@ -150,3 +150,49 @@ def test_rows_of_a_longer_interval_are_pointed_out_and_the_hint_works():
     assert "interval_s = 900" in counts(content, gaps="interpolate").demand.notes[-1]
     demand = counts(content, start="08:00", interval_s=900).demand
     assert {flow for _, flow in demand.profile[:-1]} == {600}
+
+
+def by_lane(*lanes):
+    """Columns of counts, for intervals of 5 minutes from 07:00."""
+    rows = pd.DataFrame({f"lane {n} count": own for n, own in enumerate(lanes, 1)})
+    return rows.set_axis([f"07:{5 * n:02}" for n in rows.index]).to_csv(index_label="time")
+
+
+@pytest.mark.parametrize(
+    "lanes", [([100, 0, 0, 100],), ([60, 60, 60, 60], [40, 0, 0, 40]), ([60, 60, 60], [40, 0, 40])]
+)
+def test_zeros_amid_busy_traffic_are_pointed_out_and_the_hint_works(lanes):
+    content = by_lane(*lanes)
+    assert "first at 07:05:00, a lane or detector counts nobody" in counts(content).demand.notes[0]
+    assert not counts(content, missing=[]).demand.notes
+    demand = counts(content, missing=[0], gaps="interpolate").demand
+    assert {flow for _, flow in demand.profile[:-1]} == {1200}
+
+
+def test_zeros_at_night_of_a_class_or_around_the_traffic_are_true():
+    classes = "time,cars,trucks\n07:00,100,5\n07:05,100,0\n07:10,100,5\n"
+    for content in (by_lane([9, 12, 8], [1, 0, 2]), by_lane([0, 100, 100, 0]), classes):
+        assert not counts(content).demand.notes
+
+
+def test_a_column_that_is_the_sum_of_the_lanes_is_pointed_out():
+    content = by_lane([50, 60, 70], [40, 45, 30], [90, 105, 100])
+    assert "the demand is double" in counts(content).demand.notes[0]
+
+
+def test_a_mark_near_the_counts_is_pointed_out():
+    content = by_lane([140, 151, 162, 255, 143, 154, 165, 146])
+    assert "missing = [255]" in counts(content).demand.notes[0]
+
+
+@pytest.mark.parametrize(("label", "options"), [("Total", {}), (0, {"where": {"lane": [1, 2, 3]}})])
+def test_a_total_among_the_lanes_may_exceed_one_lanes_capacity(label, options):
+    """450 vehicles in 5 minutes are 5,400 veh/h."""
+    lanes = {1: 140, 2: 150, 3: 160, label: 450}
+    rows = "".join(f"07:0{m},{lane},{n}\n" for m in (0, 5) for lane, n in lanes.items())
+    content = "time,lane,count\n" + rows
+    if options:
+        with pytest.raises(InputError, match=r'where = \{"lane" = \["1", "2", "3"\]\}'):
+            counts(content)
+    demand = counts(content, **options).demand
+    assert (demand.profile, demand.notes) == (((0, 5400), (300, 5400), (600, 0)), ())
