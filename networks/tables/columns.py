@@ -29,7 +29,10 @@ _NAMES = {
     ),
     "date": ("date", "datum", "day"),
     "frame": ("frame frameid frameno framenr framenum framenumber frameindex frameidx frames",),
-    "position": (f"position {_POSITION} mm x location {' '.join(PLACE_UNITS)}",),
+    "position": (
+        f"position {_POSITION} mm x location {' '.join(PLACE_UNITS)}",
+        "positie hectometer",
+    ),
     "vehicle_position": (
         "position",
         f"{_POSITION} s longitudinalposition positionlongitudinal longpos poslong localy "
@@ -37,13 +40,16 @@ _NAMES = {
     ),
     "x": (_X,),
     "y": (_Y,),
-    "speed": (f"{_SPEED} avgspeed averagespeed meanspeed", "geschwindigkeit"),
+    "speed": (
+        f"{_SPEED} avgspeed averagespeed meanspeed",
+        "geschwindigkeit vkfz snelheid gemsnelheid",
+    ),
     "vehicle_speed": (f"{_SPEED} vel vehiclespeed vehspeed vvel",),
     "x_speed": ("vx xvelocity velocityx velx xvel speedx xspeed",),
     "y_speed": ("vy yvelocity velocityy vely yvel speedy yspeed",),
     "flow": (
         "flow totalflow volume totalvolume vol count counts vehiclecount q",
-        "derived anzahl kfz intensity",
+        "derived anzahl kfz intensity qkfz verkehrsstärke intensiteit gemintensiteit",
     ),
     "occupancy": ("occupancy occ avgoccupancy averageoccupancy meanoccupancy", "belegung"),
     "vehicle": (
@@ -61,7 +67,7 @@ _NAMES = {
     "station": ("id",),
     "station_name": ("name label",),
     "row": ("row",),
-    "kind": ("lanetype stationtype detectortype", "type kind"),
+    "kind": ("lanetype stationtype detectortype", "type kind", "typ"),
     "lanes": ("lanes nlanes numlanes numberoflanes lanecount",),
 }
 _TIME_PARTS = {
@@ -102,7 +108,7 @@ def _stem(name: str, meaning: str) -> str:
         count = parse_count_name(name)
         if count.direction or count.lane or not count.may_count:
             return ""
-        core = re.sub(r"(vehs?|vehicles)(count)?$", "", count.core) or "flow"
+        core = re.sub(r"(vehs?|vehicles)(count)?$|(?<=..)(kfz|vtg)$", "", count.core) or "flow"
         # Beside a plain count, such a column was derived from it.
         is_derived = re.search(r"hourly|daily|(flow|volume|count) per lane", " ".join(words(name)))
         return "derived" if is_derived and core in _NAMES["flow"][0].split() else core

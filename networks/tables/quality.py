@@ -20,18 +20,19 @@ WEAK_MARKS, MANY_VALUES = (99, 199, 254, 9998), 6
 _FLAG_NAMES = {
     "observed": r"((pct|percent) )?(observed|obs)( (pct|percent))?",
     "coverage": r"(data )?(coverage|availability|completeness|dekningsgrad)( pct| percent)?",
-    "validity": r"(is |data )?(valid|validity|ok|good|gültig|gueltig|plausible|observed|measured)",
+    "validity": r"(is |data )?(valid|validity|ok|good|gültig|gueltig|plausible|observed|measured"
+    r"|plausibel|geldig)",
     "fault": r"(is |has |data )?(error|invalid|fault|faulty|outage|missing|fehler|bad|suspect"
-    r"|flagged|imputed|estimated|interpolated|filled)( flag)?",
+    r"|flagged|imputed|estimated|interpolated|filled|störung|stoerung|ersatzwert|storing|fout)( flag)?",
     "imputed": r"(pct|percent) (imputed|estimated|filled)|(imputed|estimated|filled) (pct|percent)",
-    "status": r"(\w+ )*(status|quality|flag|qc|health|confidence)( \w+)*",
+    "status": r"(\w+ )*(status|quality|flag|qc|health|confidence|\w*(qualität|güte|kwaliteit))( \w+)*",
     "source": r"(data |value )?(source|method|origin)|(data|value) type",
 }
 _BAD = (
     "invalid|bad|error|fault|faulty|fail|failed|missing|offline|suspect|ungültig|fehler"
-    "|imputed|estimated|interpolated|filled"
+    "|imputed|estimated|interpolated|filled|gestört|ersatzwert|geschätzt|ongeldig|storing|geschat"
 )
-_NO, _YES = r"false|no|n|0([.,]0+)?", r"true|yes|y|1([.,]0+)?"
+_NO, _YES = r"false|no|n|0([.,]0+)?|nein|nee|falsch|onwaar", r"true|yes|y|1([.,]0+)?|ja?|wahr|waar"
 _BAD_VALUES = {
     "observed": "false|no|n",
     "validity": f"{_BAD}|{_NO}",

@@ -39,7 +39,7 @@ _SPELLINGS = {
     },
     "speed": {
         "m/s": "ms mps msec ms1 meterssecond metressecond",
-        "km/h": "kmh kph kmph kmhr kmhour kmh1",
+        "km/h": "kmh kph kmph kmhr kmhour kmh1 kmu",
         "ft/s": "fts fps ftps ftsec feetsecond",
         "mph": "mph mih mihr mileshour",
         "cm/s": "cms",
@@ -47,7 +47,7 @@ _SPELLINGS = {
 }
 PLACE_UNITS = dict.fromkeys(
     ("milemarker", "milepost", "postmile", "abspm", "abspostmile", "mile"), "mi"
-) | dict.fromkeys(("km", "kilometer", "kilometre"), "km")
+) | dict.fromkeys(("km", "kilometer", "kilometre", "betriebskilometer"), "km")
 """The names of a position that say its unit too."""
 CLOCKS = ("hh:mm", "mm:ss", "d:hh:mm:ss")
 SECONDS = UNITS["time"] | {"d": RARE_UNITS["time"]["d"]}

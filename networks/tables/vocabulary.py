@@ -21,9 +21,9 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_COUNT = _set("count counts volume volumes vol vehicles veh vehs kfz anzahl")
-_FLOW = _set("flow flows rate demand q intensity throughput")
-_TOTAL = _set("total totals tot all sum overall aggregate combined gesamt summe")
+_COUNT = _set("count counts volume volumes vol vehicles veh vehs kfz anzahl vtg voertuigen")
+_FLOW = _set("flow flows rate demand q intensity throughput verkehrsstärke intensiteit")
+_TOTAL = _set("total totals tot all sum overall aggregate combined gesamt summe totaal")
 _NEUTRAL = _set(
     "traffic of the number num no n nr vehicle motor carriageway mainline main measured "
     "counted interval types classes in"
@@ -42,7 +42,7 @@ _MEASURES = _set(
     "validity points temp temperature rain snow weather lat latitude lon lng longitude "
     "capacity aadt adt factor index observed vmt vht vkt travel lanes id type direction date "
     "time year month weekday incident incidents crash crashes accident accidents record records "
-    "anteil prozent geschwindigkeit belegung"
+    "anteil prozent geschwindigkeit belegung snelheid"
 )
 _NOT_VEHICLES = _set("pcu pcus pce pc pcph pcphpl axle axles thousand thousands hundreds k x")
 _RATE_WORDS = _set("per hourly weekly monthly yearly annual week peak equivalent") | set(_PERIODS)
@@ -55,6 +55,7 @@ _ABBREVIATIONS = {
     r"\bquarter hour(ly)?\b": "per 15 min",
     r"\bper (\d+) m\b": r"per \1 min",
     r"\bhourly\b": "per h",
+    r"\bper (u|uur|std)\b": "per h",
     r"\bdaily\b": "per day",
     r"\ball lanes\b": "all",
     r"\b(north|south|east|west|in|out) bound\b": r"\1bound",
@@ -222,7 +223,8 @@ _LABELS: dict[Label, frozenset[str]] = {
     "detector": _set(
         "station detector det sensor site loop counter location milemarker milepost postmile vds "
         "segment link camera device stationid detectorid sensorid siteid zst zählstelle "
-        "zaehlstelle messstelle detektor meetlocatie meetpunt capteur estación estacion stazione"
+        "zaehlstelle messstelle detektor meetlocatie meetpunt capteur estación estacion stazione "
+        "messquerschnitt"
     ),
     "lane": frozenset({*LANE_WORDS, "ln", "laneid", "laneno"}),
     "direction": _set(
@@ -242,7 +244,10 @@ def label_kind(name: str) -> Label | None:
     return next((kind for kind, heads in _LABELS.items() if found and found <= heads), None)
 
 
-_TIME = _set("time timestamp datetime stamp t date interval period timeint zeit uhrzeit tod hhmm")
+_TIME = _set(
+    "time timestamp datetime stamp t date interval period timeint zeit uhrzeit tod hhmm "
+    "zeitstempel tijd tijdstip meetperiode"
+)
 _STARTS = _set(
     "start starting starts begin beginning from starttime begintime von beginn startzeit début "
     "debut inicio inizio desde fra starttijd begintijd"

@@ -256,3 +256,20 @@ def test_an_hov_lane_among_the_lanes_is_named():
     found = analysed("d.csv")
     assert found["discharge_veh_h"] == TRUE
     assert "Lane 'hov' is added" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Zeitstempel;Betriebskilometer;Verkehrsstärke [Kfz/h];Geschwindigkeit [km/h]",
+        "Uhrzeit;km;qKfz [Kfz/h];vKfz [km/h]",
+        "tijd;positie (km);intensiteit (vtg/u);snelheid (km/u)",
+        "start_meetperiode;hectometer (km);gem_intensiteit;gem_snelheid (km/u)",
+    ],
+)
+def test_german_and_dutch_headers(header):
+    rows = lanes_added(small_road())
+    rows = rows.assign(time_s=pd.to_datetime(rows.time_s, unit="s"), volume=12 * rows.volume)
+    rows.to_csv("d.csv", sep=";", decimal=",", header=header.split(";"), index=False)
+    found = analysed("d.csv")
+    assert (found["discharge_veh_h"], found["bottleneck_position_m"]) == (TRUE, 3500)

@@ -32,6 +32,10 @@ def analysed(rows, stations=(), **how):
         ("coverage", 0.99, 0.5),
         ("% imputed", 0, 40),
         ("source", "loop", "imputed"),
+        ("gültig", "ja", "nein"),
+        ("Störung", "FALSCH", "WAHR"),
+        ("Status", "OK", "Ersatzwert"),
+        ("datakwaliteit", "goed", "geschat"),
     ],
 )
 def test_flagged_readings_are_left_out(name, good, bad):

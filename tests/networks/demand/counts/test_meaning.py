@@ -26,6 +26,7 @@ def table(header, first, second):
         ("volume_per_hour", 1200, 1280),
         ("Volume (vehs/hr)", 1200, 1280),
         ("FlowVPH", 1200, 1280),
+        ("intensiteit (vtg/u)", 1200, 1280),
         ("q [veh h-1]", 1200, 1280),
         ("Flow (vehicles/min)", 20, 1280 / 60),
         ("veh_per_s", 1 / 3, 1280 / 3600),
