@@ -1,18 +1,22 @@
 """Detector files and folders: which holds readings, which lists stations, and reading them all."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pandas as pd
+
 from ....networks.shared import limits
 from ....networks.shared.errors import InputError
-from ....networks.tables.columns import check_meanings, columns_for
+from ....networks.tables.columns import check_meanings, columns_for, given_or_called
 from ....networks.tables.headers import TableKind, is_data, name_timed_columns
 from ....networks.tables.matrices import clock_names
 from ....networks.tables.names import listed
 from ....networks.tables.sources import Source, holds_xml, open_file
 from ....networks.tables.table import Hints, Table
+from ....networks.tables.vocabulary import LANE_WORDS
 from ...readers.layout import TrajectoryFormat
 from .assembly import assemble
 from .columns import MEANINGS, measures_in, missing
@@ -132,7 +136,17 @@ def _read_tables(
     if not sources:
         raise InputError(f"{store.source}: has no table with a time and a flow or speed.")
     are_positions = "position" in how.units and not lists
-    sources = [as_rows(source, are_positions) or source for source in sources]
+    matrices = [as_rows(source, are_positions) for source in sources]
+    for table in (matrix.table for matrix in matrices if matrix and not lists):
+        if not (
+            columns_for(table.names, "position") or table.named(how.columns.get("position", ""))
+        ):
+            raise InputError(
+                f"{table.path}: is a matrix without positions. If its stations' labels are "
+                "positions, give their unit, as in --unit position=km. Otherwise give a table of "
+                "the stations' positions with --stations FILE."
+            )
+    sources = [matrix or source for matrix, source in zip(matrices, sources, strict=True)]
     tables = [source.table for source in (*sources, *lists)]
     directory = Directory()
     for source in lists:
@@ -145,6 +159,8 @@ def _read_tables(
     for source, kind in zip(sources, kinds, strict=True):
         own = _options_for(source.table, tables, how, is_listing=False)
         midnight_s = date_in_name_s(source.table.path) if len(sources) > 1 else None
+        if len(sources) > 1:
+            source = _with_labels_of_name(source, directory, own)
         # A word that all the names have is the study's, and no kind of station.
         reader.read(
             DataFile(source, own, needed, kind if len(set(kinds)) > 1 else None, midnight_s)
@@ -155,6 +171,27 @@ def _read_tables(
     for measure in ("flow", "speed"):
         if not any(measure in scale.names for scale in store.scales):
             raise missing(tables[0], measure)
+
+
+def _with_labels_of_name(source: Source, directory: Directory, how: TrajectoryFormat) -> Source:
+    """Add the station and the lane that only a file's name gives, as '4001_lane2.csv' does."""
+    table, labels = source.table, {}
+    title = table.path.name.removesuffix(".gz").rpartition(".")[0]
+    lane = re.compile(rf"(?i)(?<![a-z])(?:{'|'.join(LANE_WORDS)})[-_ ]?(\d\d?)(?!\d)")
+    if not any(given_or_called(table, meaning, how.columns) for meaning in ("station", "position")):
+        labels["station"] = directory.station_in(lane.sub("", title).strip("-_ "))
+    if (match := lane.search(title)) and not given_or_called(table, "lane", how.columns):
+        labels["lane"] = match[1]
+    labels = {name: label for name, label in labels.items() if label}
+    added = dict(enumerate(labels.values(), len(table.names)))
+
+    def chunks(wanted: Sequence[int], texts: Sequence[int]) -> Iterator[pd.DataFrame]:
+        for rows in source.chunks(*([i for i in own if i not in added] for own in (wanted, texts))):
+            for index, label in added.items():
+                rows[index] = label
+            yield rows
+
+    return Source(replace(table, names=(*table.names, *labels)), chunks)
 
 
 def _without_unclocked(

@@ -161,6 +161,12 @@ class Directory:
         self._listings.append(_Listing(table, by_label))
         self.reading.append(f"Stations: {len(rows):,} in {table.path.name}.")
 
+    def station_in(self, title: str) -> str | None:
+        """The one listed station that a file's name is, or has as a part, as 'vds_4001' has."""
+        parts = [title] if self._entries(title) else re.split(r"[-_ .]", title)
+        found = [part for part in parts if self._entries(part)]
+        return found[0] if len(found) == 1 else None
+
     def site(self, name: str, position_m: float | None, code: str) -> Site | None:
         """What is known of a station, given what its own rows say. None if --where drops it."""
         found = self._entries(name)

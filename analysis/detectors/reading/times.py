@@ -12,6 +12,7 @@ import pandas as pd
 from ....networks.shared.arrays import Floats, Ints
 from ....networks.shared.errors import InputError
 from ....networks.tables.clock import DAY_S, is_clock, split_range
+from ....networks.tables.names import matching
 from ....networks.tables.table import Table
 from ....networks.tables.times import (
     SERIAL,
@@ -41,6 +42,11 @@ class TimeColumn:
     ) -> None:
         self._table, self._columns, column = table, columns, first[columns.time]
         self._read = read_ranges if split_range(column) else read_required_times
+        # A spreadsheet's time beside its serial date is a share of the day.
+        is_dated = columns.date is not None and is_serial(first[columns.date])
+        is_share = is_dated and matching(column, r"0([.,]\d+)?|1([.,]0+)?").all()
+        if is_share and not stated_unit(table.names[columns.time], "time"):
+            units = {"time": "d", **units}
         self._unit = None if is_clock(column) else _time_unit(table, column, units)
         self.reading = f"Time: '{table.names[columns.time]}', {self._unit or 'as clock times'}."
 

@@ -273,3 +273,33 @@ def test_german_and_dutch_headers(header):
     rows.to_csv("d.csv", sep=";", decimal=",", header=header.split(";"), index=False)
     found = analysed("d.csv")
     assert (found["discharge_veh_h"], found["bottleneck_position_m"]) == (TRUE, 3500)
+
+
+@pytest.mark.parametrize(
+    "name", ["{station}_lane{lane}.csv", "A5 Spur {lane} vds-{station}.parquet"]
+)
+def test_a_file_for_each_station_and_lane(name):
+    Path("in").mkdir()
+    Path("in/meta.txt").write_text(STATIONS)
+    for (km, lane), rows in small_road().groupby(["km", "lane"]):
+        path = Path("in", name.format(station=700 + km, lane=lane))
+        getattr(rows.drop(columns=["km", "lane"]), f"to_{path.suffix[1:]}")(path, index=False)
+    found = analysed("in")
+    assert (found["discharge_veh_h"], found["discharge_lanes"]) == (TRUE, 3)
+
+
+def test_matrices_with_positions_across_get_a_hint_that_works():
+    rows, files = lanes_added(small_road()), ["volume_veh.csv", "speed_kmh.csv"]
+    for file, values in zip(files, ("volume", "speed_kmh"), strict=True):
+        rows.pivot(index="time_s", columns="km", values=values).to_csv(file)
+    with pytest.raises(InputError, match="--unit position=km"):
+        analysed(files)
+    assert analysed(files, units={"position": "km"})["discharge_veh_h"] == TRUE
+
+
+def test_a_spreadsheets_date_and_time_in_two_columns():
+    rows = lanes_added(small_road())
+    rows["time"] = (rows.pop("time_s") / 86_400).round(6)
+    rows.assign(date=45_426).to_csv("d.csv", index=False)
+    found = analysed("d.csv", units={"flow": "veh"})
+    assert (found["discharge_veh_h"], found["bottleneck_active_s"]) == (TRUE, 3600)
