@@ -31,7 +31,7 @@ _NAMES = {
     "frame": ("frame frameid frameno framenr framenum framenumber frameindex frameidx frames",),
     "position": (
         f"position {_POSITION} mm x location {' '.join(PLACE_UNITS)}",
-        "positie hectometer",
+        "positie hectometer betriebskilometer",
     ),
     "vehicle_position": (
         "position",
@@ -42,14 +42,17 @@ _NAMES = {
     "y": (_Y,),
     "speed": (
         f"{_SPEED} avgspeed averagespeed meanspeed",
-        "geschwindigkeit vkfz snelheid gemsnelheid",
+        "geschwindigkeit",
+        "vkfz snelheid gemsnelheid",
     ),
     "vehicle_speed": (f"{_SPEED} vel vehiclespeed vehspeed vvel",),
     "x_speed": ("vx xvelocity velocityx velx xvel speedx xspeed",),
     "y_speed": ("vy yvelocity velocityy vely yvel speedy yspeed",),
     "flow": (
         "flow totalflow volume totalvolume vol count counts vehiclecount q",
-        "derived anzahl kfz intensity qkfz verkehrsstärke intensiteit gemintensiteit",
+        "derived anzahl kfz intensity",
+        "anzahlkfz qkfz qkfzkfz verkehrsstärke verkehrsstärkekfz intensiteit intensiteitvtg "
+        "gemintensiteit",
     ),
     "occupancy": ("occupancy occ avgoccupancy averageoccupancy meanoccupancy", "belegung"),
     "vehicle": (
@@ -108,7 +111,7 @@ def _stem(name: str, meaning: str) -> str:
         count = parse_count_name(name)
         if count.direction or count.lane or not count.may_count:
             return ""
-        core = re.sub(r"(vehs?|vehicles)(count)?$|(?<=..)(kfz|vtg)$", "", count.core) or "flow"
+        core = re.sub(r"(vehs?|vehicles)(count)?$", "", count.core) or "flow"
         # Beside a plain count, such a column was derived from it.
         is_derived = re.search(r"hourly|daily|(flow|volume|count) per lane", " ".join(words(name)))
         return "derived" if is_derived and core in _NAMES["flow"][0].split() else core

@@ -23,9 +23,11 @@ _FLAG_NAMES = {
     "validity": r"(is |data )?(valid|validity|ok|good|gültig|gueltig|plausible|observed|measured"
     r"|plausibel|geldig)",
     "fault": r"(is |has |data )?(error|invalid|fault|faulty|outage|missing|fehler|bad|suspect"
-    r"|flagged|imputed|estimated|interpolated|filled|störung|stoerung|ersatzwert|storing|fout)( flag)?",
+    r"|flagged|imputed|estimated|interpolated|filled|störung|stoerung|ersatzwert|storing|fout)"
+    r"( flag)?",
     "imputed": r"(pct|percent) (imputed|estimated|filled)|(imputed|estimated|filled) (pct|percent)",
-    "status": r"(\w+ )*(status|quality|flag|qc|health|confidence|\w*(qualität|güte|kwaliteit))( \w+)*",
+    "status": r"(\w+ )*(status|quality|flag|qc|health|confidence|\w*(qualität|güte|kwaliteit))"
+    r"( \w+)*",
     "source": r"(data |value )?(source|method|origin)|(data|value) type",
 }
 _BAD = (

@@ -47,7 +47,7 @@ _SPELLINGS = {
 }
 PLACE_UNITS = dict.fromkeys(
     ("milemarker", "milepost", "postmile", "abspm", "abspostmile", "mile"), "mi"
-) | dict.fromkeys(("km", "kilometer", "kilometre", "betriebskilometer"), "km")
+) | dict.fromkeys(("km", "kilometer", "kilometre"), "km")
 """The names of a position that say its unit too."""
 CLOCKS = ("hh:mm", "mm:ss", "d:hh:mm:ss")
 SECONDS = UNITS["time"] | {"d": RARE_UNITS["time"]["d"]}

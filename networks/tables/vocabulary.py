@@ -246,7 +246,7 @@ def label_kind(name: str) -> Label | None:
 
 _TIME = _set(
     "time timestamp datetime stamp t date interval period timeint zeit uhrzeit tod hhmm "
-    "zeitstempel tijd tijdstip meetperiode"
+    "tijd tijdstip meetperiode"
 )
 _STARTS = _set(
     "start starting starts begin beginning from starttime begintime von beginn startzeit début "

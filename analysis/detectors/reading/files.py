@@ -138,9 +138,7 @@ def _read_tables(
     are_positions = "position" in how.units and not lists
     matrices = [as_rows(source, are_positions) for source in sources]
     for table in (matrix.table for matrix in matrices if matrix and not lists):
-        if not (
-            columns_for(table.names, "position") or table.named(how.columns.get("position", ""))
-        ):
+        if not given_or_called(table, "position", how.columns):
             raise InputError(
                 f"{table.path}: is a matrix without positions. If its stations' labels are "
                 "positions, give their unit, as in --unit position=km. Otherwise give a table of "

@@ -27,7 +27,8 @@ _KIND_CODES: dict[Kind, str] = {
     "on-ramp": r"or|on|entry|entrance|entry slip road|einfahrt|zufahrt|oprit|toerit",
     "off-ramp": r"fr|off|exit|exit slip road|ausfahrt|afrit",
     "hov": r"hv",
-    "mainline": r"ml|gp|general purpose|through|freeway|main carriageway|hauptfahrbahn|hoofdrijbaan",
+    "mainline": r"ml|gp|general purpose|through|freeway|main carriageway|hauptfahrbahn"
+    r"|hoofdrijbaan",
     "other": r"ff|cd|ch|ramp|connector|fwy fwy|coll per dist|other",
 }
 

@@ -128,11 +128,11 @@ def check_lanes(records: Records, used: Ints, counts: Counts, zero_s: float) -> 
     expected = np.minimum(counting.ffill(), counting.bfill()).max(axis=1)
     busy_veh_h = max(_BUSY_VEH_H, _BUSY_VEHICLES * 3600 / records.intervals.step_s)
     is_empty = (flows == 0).any(axis=1) & (expected >= busy_veh_h)
-    if is_empty.any() and counts.missing is None:
+    if is_empty.any() and (counts.missing is None or counts.missing):
         notes.append(
-            f"In {is_empty.sum()} of {len(flows)} intervals, first at {clock(is_empty.idxmax())}, a "
-            "lane or detector counts nobody amid busy traffic. If it was dead, the demand is too "
-            "low. Set demand.counts.missing = [0], or [] if the zeros are true."
+            f"In {is_empty.sum()} of {len(flows)} intervals, first at {clock(is_empty.idxmax())}, "
+            "a lane or detector counts nobody amid busy traffic. If it was dead, the demand is too "
+            "low. To take zeros as gaps, list 0 in demand.counts.missing."
         )
     return notes
 

@@ -160,6 +160,7 @@ def _fill_gaps(
     spans = [f"{clock(times[a])} to {clock(times[b - 1] + step)}" for a, b in changes[:8]]
     gaps = f"{missing.sum()} of {len(flows)} intervals have no count ({', '.join(spans)})"
     if counts.gaps == "refuse":
+        cause += "".join(f" {note}" for note in check_interval(records, used, counts))
         raise InputError(
             f"{counts.file}: {gaps}.{cause} Choose another window with start and end, or set "
             "demand.counts.gaps = 'interpolate' or 'zero'."

@@ -194,9 +194,9 @@ def _check_parts(file: CountFile, column: pd.Series, slots: Any, values: Floats)
     halves = by_label.sum(axis=1) / 2
     for label in by_label.columns:
         if halves.any() and np.allclose(by_label[label], halves):
-            name = file.table.handle(int(column.name))
+            name = as_toml([file.table.handle(int(column.name))])
             parts = as_toml([own for own in labels if own != label])
             raise InputError(
-                f"{file.table.path}: column '{name}' has a label, '{label}', that counts the sum "
-                f"of the others. Add those, with demand.counts.where = {{{as_toml([name])} = {parts}}}."
+                f"{file.table.path}: column {name} has a label, '{label}', that counts the sum "
+                f"of the others. Add those, with demand.counts.where = {{{name} = {parts}}}."
             )

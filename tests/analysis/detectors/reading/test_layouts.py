@@ -261,7 +261,7 @@ def test_an_hov_lane_among_the_lanes_is_named():
 @pytest.mark.parametrize(
     "header",
     [
-        "Zeitstempel;Betriebskilometer;Verkehrsstärke [Kfz/h];Geschwindigkeit [km/h]",
+        "Zeit;Betriebskilometer [km];Verkehrsstärke [Kfz/h];Geschwindigkeit [km/h]",
         "Uhrzeit;km;qKfz [Kfz/h];vKfz [km/h]",
         "tijd;positie (km);intensiteit (vtg/u);snelheid (km/u)",
         "start_meetperiode;hectometer (km);gem_intensiteit;gem_snelheid (km/u)",
@@ -303,3 +303,20 @@ def test_a_spreadsheets_date_and_time_in_two_columns():
     rows.assign(date=45_426).to_csv("d.csv", index=False)
     found = analysed("d.csv", units={"flow": "veh"})
     assert (found["discharge_veh_h"], found["bottleneck_active_s"]) == (TRUE, 3600)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_given_direction_prevails_over_waves_that_long_intervals_turn_round(sign):
+    """Seen every 5 minutes, a wave that comes every 9 minutes seems to run downstream."""
+    rows = lanes_added(small_road(stations=8, head_km=5.5))
+    rows["km"] *= 0.6
+    wave = 12 * np.sin(2 * np.pi * (rows.time_s + rows.km * 200) / 540)
+    rows["speed_kmh"] += np.where(rows.speed_kmh < 60, wave, 0)
+    rows.assign(km=10 + sign * rows.km).to_csv("d.csv", index=False)
+    how = TrajectoryFormat(units={"flow": "veh"}, forward=sign > 0, reverse=sign < 0)
+    found = analyze_detectors("d.csv", how=how, figures=False)
+    assert found["bottleneck_position_m"] == pytest.approx(10_000 + sign * 3300)
+    assert "can show waves running the wrong way" in found["warnings"][-1]
+    if how.forward:
+        with pytest.raises(InputError, match="Otherwise set --forward"):
+            analyze_detectors("d.csv", how=TrajectoryFormat(units=how.units), figures=False)

@@ -180,20 +180,3 @@ def test_sumos_loops_through_the_command():
         "speed_map.png",
         "fundamental_diagram.png",
     }
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_given_direction_prevails_over_waves_that_long_intervals_turn_round(sign):
-    """Seen every 5 minutes, a wave that comes every 9 minutes looks like one that runs downstream."""
-    rows = lanes_added(small_road(stations=8, head_km=5.5))
-    rows["km"] *= 0.6
-    wave = 12 * np.sin(2 * np.pi * (rows.time_s + rows.km * 200) / 540)
-    rows["speed_kmh"] += np.where(rows.speed_kmh < 60, wave, 0)
-    rows.assign(km=10 + sign * rows.km).to_csv("d.csv", index=False)
-    how = TrajectoryFormat(units={"flow": "veh"}, forward=sign > 0, reverse=sign < 0)
-    found = analyze_detectors("d.csv", how=how, figures=False)
-    assert found["bottleneck_position_m"] == pytest.approx(10_000 + sign * 3300)
-    assert "can show waves running the wrong way" in found["warnings"][-1]
-    if how.forward:
-        with pytest.raises(InputError, match="Otherwise set --forward"):
-            analyze_detectors("d.csv", how=TrajectoryFormat(units=how.units), figures=False)
