@@ -80,8 +80,7 @@ def check_interval(records: Records, used: Ints, counts: Counts) -> list[str]:
     longer = steps[is_longer.argmax()]
     return [
         f"{read_as}, but some come every {duration(longer)}. If those count that long, their flows "
-        f"are too high: choose them with start and end, and set demand.counts.interval_s = "
-        f"{longer:g}."
+        "are too high: add a column 'duration (min)' with each row's interval."
     ]
 
 

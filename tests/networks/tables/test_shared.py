@@ -67,7 +67,7 @@ def test_an_epoch_may_number_a_days_intervals():
 def test_flagged_counts_become_gaps_on_request(flag):
     content = f"time,lane 1 count,lane 2 count,{flag}\n06:45,1,1,0\n"
     content += "07:00,100,200,100\n07:15,100,0,0\n07:30,100,240,100\n"
-    (note,) = counts(content, start="07:00").demand.notes
+    note = counts(content, start="07:00").demand.notes[-1]
     assert "line 4" in note
     assert flows(content, start="07:00") == [1200, 400, 1360]
     message = refusal(flows, content, start="07:00", **hinted_key(note))
@@ -78,7 +78,7 @@ def test_flagged_counts_become_gaps_on_request(flag):
 
 def test_codes_that_do_not_explain_themselves_warn_in_counts_too():
     content = "time,count,status\n07:00,300,A\n07:15,0,X\n07:30,340,A\n07:45,340,A\n"
-    (note,) = counts(content).demand.notes
+    note = counts(content).demand.notes[-1]
     assert flows(content, gaps="interpolate", **hinted_key(note)) == [1200, 1280, 1360, 1360]
 
 

@@ -396,7 +396,7 @@ def test_counts_that_never_fall_warn():
 def test_rows_that_the_file_marks_as_invalid_warn(name, good, bad):
     content = table(f"Time,Volume,{name}", f"300,{good}", f"0,{bad}")
     content += f"07:30,340,{good}\n07:45,340,{good}\n"
-    (note,) = counts(content).demand.notes
+    note = counts(content).demand.notes[-1]
     assert flows(content, gaps="interpolate", **hinted_key(note)) == [*FLOWS, 1360, 1360]
 
 

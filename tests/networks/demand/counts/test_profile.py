@@ -147,10 +147,11 @@ def test_rows_of_a_longer_interval_are_pointed_out_and_the_hint_works():
         f"08:{m:02},150\n" for m in (0, 15, 30, 45)
     ]
     content = "time,count\n" + "".join(rows)
-    with pytest.raises(InputError, match="interval_s = 900"):
+    with pytest.raises(InputError, match="some come every 15 min"):
         counts(content)
-    assert "interval_s = 900" in counts(content, gaps="interpolate").demand.notes[-1]
-    demand = counts(content, start="08:00", interval_s=900).demand
+    assert "'duration (min)'" in counts(content, gaps="interpolate").demand.notes[-1]
+    rows = [row.replace("\n", ",5\n" if row < "08" else ",15\n") for row in rows]
+    demand = counts("time,count,duration (min)\n" + "".join(rows)).demand
     assert {flow for _, flow in demand.profile[:-1]} == {600}
 
 
