@@ -32,6 +32,7 @@ from .times import date_in_name_s
 Paths = str | Path | Sequence[str | Path]
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".parquet", ".xml", ".gz")
 _NOT_DATA = ("readme", "license", "licence", ".", "~$")
+_LANE = re.compile(rf"(?i)(?<![a-z])(?:{'|'.join(LANE_WORDS)})[-_ ]?(\d\d?)(?!\d)")
 
 
 def read_detectors(
@@ -153,12 +154,13 @@ def _read_tables(
     if len(sources) == 1:
         needed += ("flow", "speed")
     kinds = [kind_in_title(source.table.path.name) for source in sources]
+    by_lane = len({tuple(_LANE.findall(source.table.path.name)) for source in sources} - {()}) > 1
     reader = TableReader(store, directory)
     for source, kind in zip(sources, kinds, strict=True):
         own = _options_for(source.table, tables, how, is_listing=False)
         midnight_s = date_in_name_s(source.table.path) if len(sources) > 1 else None
         if len(sources) > 1:
-            source = _with_labels_of_name(source, directory, own)
+            source = _with_labels_of_name(source, directory, own, by_lane)
         # A word that all the names have is the study's, and no kind of station.
         reader.read(
             DataFile(source, own, needed, kind if len(set(kinds)) > 1 else None, midnight_s)
@@ -171,15 +173,16 @@ def _read_tables(
             raise missing(tables[0], measure)
 
 
-def _with_labels_of_name(source: Source, directory: Directory, how: TrajectoryFormat) -> Source:
+def _with_labels_of_name(
+    source: Source, directory: Directory, how: TrajectoryFormat, by_lane: bool
+) -> Source:
     """Add the station and the lane that only a file's name gives, as '4001_lane2.csv' does."""
     table, labels = source.table, {}
     title = table.path.name.removesuffix(".gz").rpartition(".")[0]
-    lane = re.compile(rf"(?i)(?<![a-z])(?:{'|'.join(LANE_WORDS)})[-_ ]?(\d\d?)(?!\d)")
     if not any(given_or_called(table, meaning, how.columns) for meaning in ("station", "position")):
-        labels["station"] = directory.station_in(lane.sub("", title).strip("-_ "))
-    if (match := lane.search(title)) and not given_or_called(table, "lane", how.columns):
-        labels["lane"] = match[1]
+        labels["station"] = directory.station_in(_LANE.sub("", title).strip("-_ "))
+    if by_lane and not given_or_called(table, "lane", how.columns):
+        labels["lane"] = "".join(_LANE.findall(title))
     labels = {name: label for name, label in labels.items() if label}
     added = dict(enumerate(labels.values(), len(table.names)))
 

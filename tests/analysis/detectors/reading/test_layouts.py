@@ -320,3 +320,10 @@ def test_a_given_direction_prevails_over_waves_that_long_intervals_turn_round(si
     if how.forward:
         with pytest.raises(InputError, match="Otherwise set --forward"):
             analyze_detectors("d.csv", how=TrajectoryFormat(units=how.units), figures=False)
+
+
+def test_a_lane_that_all_names_have_is_the_studys():
+    rows, files = lanes_added(small_road()), ["lane2_closed_a.csv", "lane2_closed_b.csv"]
+    rows[rows.km < 4].to_csv(files[0], index=False)
+    rows[rows.km >= 4].to_csv(files[1], index=False)
+    assert analysed(files, units={"flow": "veh"})["discharge_veh_h"] == TRUE
