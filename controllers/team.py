@@ -1,7 +1,7 @@
 """Several controllers that use different actuators, as one."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -48,8 +48,6 @@ class Team:
     def __init__(self, members: list[tuple[str, Controller]]) -> None:
         self._members = members
         self._owners: dict[str, int] = {}
-        forming = {forming_of(member) for _, member in members}
-        self.forms_platoons = "on-demand" if "on-demand" in forming else True in forming
         self.needs_actuators = frozenset[str]().union(*(needs_of(m) for _, m in members))
         self.informed = any(is_informed(member) for _, member in members)
         self.halting_note = " ".join(getattr(m, "halting_note", "") for _, m in members).strip()
@@ -57,6 +55,18 @@ class Team:
             users = [label for label, member in members if kind in needs_of(member)]
             if len(users) > 1:
                 raise InputError(f"{' and '.join(users)} both use '{kind}'; choose one of them.")
+
+    @property
+    def forms_platoons(self) -> bool | str:
+        """On demand if any member's do, or else by the timetable if any member's do."""
+        forming = {forming_of(member) for _, member in self._members}
+        return "on-demand" if "on-demand" in forming else True in forming
+
+    def choose_actuators(self, scenario: Scenario, offered: Collection[str]) -> None:
+        """Tell the members that ask what the backend offers."""
+        for _, member in self._members:
+            if hasattr(member, "choose_actuators"):
+                member.choose_actuators(scenario, offered)
 
     @property
     def sources(self) -> Mapping[str, Controller]:

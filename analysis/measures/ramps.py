@@ -21,7 +21,7 @@ def ramp_waits(ramps: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
             "queue_max_veh": own.queue_veh.max(),
             "wait_mean_s": own.queue_veh.sum() * step_s / came.where(came > 1e-6),
             "wait_longest_s": pd.Series(
-                {ramp: _longest_wait_s(rows, step_s) for ramp, rows in own}, dtype=float
+                [_longest_wait_s(x, step_s) for _, x in own], came.index, float
             ),
         }
     )

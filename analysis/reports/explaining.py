@@ -93,6 +93,7 @@ def _ramp_table(page: Page, labels: list[str], past: Histories, suffix: str) -> 
     if rows:
         order = list(dict.fromkeys(row[0] for row in rows))
         header = ["On-ramp", "Controller", "Vehicles", "Longest queue (veh)", "Mean wait (s)"]
+        header += ["Longest wait (s)"]
         caption = (
             "Means over the seeds. A ramp's queue has those who wait to enter it, and its mean "
             "wait is the time spent in that queue over all the vehicles that came."

@@ -56,7 +56,11 @@ class Alinea(BuiltIn):
     forms_platoons = False
     needs_actuators = (RAMP_METER,)
 
-    tuning_ranges: ClassVar = {"gain": "20:300:log", "set_point_percent": "8:22"}
+    tuning_ranges: ClassVar = {
+        "gain": "20:300:log",
+        "set_point_percent": "8:22",
+        "period_s": "20,40,60",
+    }
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

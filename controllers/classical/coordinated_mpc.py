@@ -59,6 +59,7 @@ class CoordinatedMpc(BuiltIn):
 
     forms_platoons = False
     tuning_ranges: ClassVar = {
+        "model": "metanet,ctm",
         "horizon_s": "240:720",
         "change_weight": "0.01:2:log",
         "capacity_scale": "0.85:1.25",

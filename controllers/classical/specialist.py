@@ -73,11 +73,11 @@ class Specialist(BuiltIn):
     class Settings(Section):
         """Flows and densities are per lane."""
 
-        limit_km_h: float = Field(60.0, ge=20)
+        limit_km_h: float = Field(50.0, ge=20)
         """The limit that is shown, and the speed of states 3 and 4."""
-        limited_density_veh_km: float = Field(32.0, gt=0)
+        limited_density_veh_km: float = Field(40.0, gt=0)
         """k_4. It is lowered to the one at which all arriving traffic enters."""
-        release_flow_veh_h: float = Field(2050.0, gt=0)
+        release_flow_veh_h: float = Field(2250.0, gt=0)
         """q_5."""
         release_speed_km_h: float = Field(85.0, gt=0)
         """v_5."""
@@ -87,16 +87,16 @@ class Specialist(BuiltIn):
         """A detector is in a jam below this speed and `jam_flow_veh_h`."""
         jam_flow_veh_h: float = Field(1500.0, gt=0)
         """See `jam_speed_km_h`."""
-        margin_km: float = Field(0.15, ge=0)
+        margin_km: float = Field(0.3, ge=0)
         """The jam is taken to reach this far beyond its first and last detector."""
 
     forms_platoons = False
     needs_actuators = (SPEED_SIGN,)
     tuning_ranges: ClassVar = {
-        "limit_km_h": "40,50,60,70",
-        "limited_density_veh_km": "26:45",
-        "release_flow_veh_h": "1950:2300",
-        "margin_km": "0.05:0.4",
+        "limit_km_h": "40,50,60",
+        "limited_density_veh_km": "32:46",
+        "release_flow_veh_h": "2100:2400",
+        "margin_km": "0.15:0.45",
     }
 
     def __init__(self, settings: Settings) -> None:

@@ -46,7 +46,11 @@ class Vsl(BuiltIn):
     forms_platoons = False
     needs_actuators = (SPEED_SIGN,)
 
-    tuning_ranges: ClassVar = {"gain": "0.005:0.1:log", "set_point_percent": "6:22"}
+    tuning_ranges: ClassVar = {
+        "gain": "0.005:0.1:log",
+        "set_point_percent": "6:30",
+        "min_speed_km_h": "0:60",
+    }
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -47,7 +47,12 @@ class Absorb(BuiltIn):
 
     forms_platoons = "on-demand"
 
-    tuning_ranges: ClassVar = {"planned_speed_share": "0.45:0.7", "margin_s": "0:40"}
+    tuning_ranges: ClassVar = {
+        "planned_speed_share": "0.45:0.7",
+        "margin_s": "0:40",
+        "min_speed_share": "0.35:0.55",
+        "change_km_h_per_min": "10:60:log",
+    }
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

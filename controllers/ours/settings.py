@@ -6,16 +6,34 @@ from ...networks.scenario.sections import Section
 
 
 class AdaptiveSettings(Section):
-    """The first five are for meters, signs and single CAVs, and most others for platoons."""
+    """Those from `platoons_only` on are for timed roadblocks."""
 
-    jam_share: float = Field(0.42, gt=0, le=0.6)
-    """Traffic below this share of the limit is jammed."""
+    slow_share: float = Field(0.65, gt=0, le=0.85)
+    """v*: below this share of its free speed, a cell holds vehicles in excess."""
+    meters: bool = True
+    """false: leave the ramp meters alone."""
     recovery_s: float = Field(30.0, gt=0)
-    """The time in which a jam's vehicles are withheld from the flow toward it."""
-    climb_per_min: float = Field(0.007, ge=0, le=1)
-    """Growth of the sustained flow's estimate while traffic is held and no jam stands."""
+    """The time in which a meter withholds the excess at its merge."""
+    link: float = Field(0.8, ge=0)
+    """A ramp keeps this share of the next one's fullness, while that merge has an excess."""
+    merge_cap_veh: float = Field(3.0, ge=0)
+    """The most excess that counts inside a merge, for each lane but the outer one."""
+    zone_km: float = Field(2.5, ge=0)
+    """The length of the slow zone. 0: there is none."""
+    zone_recovery_s: float = Field(90.0, gt=0)
+    """The time in which the slow zone withholds the bottleneck's excess."""
+    headroom: float = Field(0.02, ge=-0.2, le=0.5)
+    """The slow zone admits this share more than the bottleneck's best outflow."""
+    release: float = Field(1.0, ge=0)
+    """The headroom grows by this much of the bottleneck's speed share above `slow_share` + 0.1."""
+    roadblocks: bool = True
+    """false: leave moving jams alone."""
+    jam_share: float = Field(0.42, gt=0, le=0.6)
+    """Traffic below this share of the limit may be a moving jam."""
     max_gate_veh_h_lane: float = Field(1550.0, ge=0)
-    """A slow zone hardly passes more, so the main line is left alone above this flow."""
+    """A speed sign hardly passes more, so it is left clear where the bottleneck does."""
+    climb_per_min: float = Field(0.007, ge=0, le=1)
+    """It has no effect. Set `headroom`."""
     platoons_only: bool = False
     """true: use platoons also where the road has other actuators."""
     slowdown: float = Field(0.15, gt=0, lt=1)
@@ -36,3 +54,10 @@ class AdaptiveSettings(Section):
     """Largest change of a command, per second of the control step."""
     dissolve: bool = True
     """Let a platoon go past the bottleneck, and while the road is calm."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """A line for each setting that was given, and has no effect."""
+        if "climb_per_min" in self.model_fields_set:
+            return ["adaptive's climb_per_min has no effect. Set headroom instead."]
+        return []

@@ -11,6 +11,7 @@ from typing import Any
 from ...analysis.reports.tables import write_csv, write_numbers
 from ...controllers.protocol import Controller
 from ...controllers.team import forming_of, is_informed, needs_of
+from ...networks.scenario.blinding import known_to
 from ...networks.scenario.draws import check_draws, drawn
 from ...networks.scenario.schema import Scenario
 from ...networks.scenario.writing import scenario_toml
@@ -21,7 +22,7 @@ from ...networks.sumo.userfiles import CONFIG
 from ..backends import backend_name, find_backend
 from ..backends.compatibility import check_needs
 from ..core.loop import Simulation, drive
-from ..core.protocol import BackendFactory, Setup
+from ..core.protocol import BackendFactory, Setup, actuators_of
 from ..core.recorder import Recorder
 from ..core.results import Results, collect_results
 from ..plugins.recipes import Recipe
@@ -70,6 +71,9 @@ def prepare(
     """A fresh controller and the backend's class. Raises `InputError` unless all three fit."""
     check_draws(scenario)
     controller, factory = recipe.build(), find_backend(backend, scenario)
+    if hasattr(controller, "choose_actuators"):
+        known = known_to(scenario, is_informed(controller))
+        controller.choose_actuators(known, actuators_of(factory))
     needs, forming = needs_of(controller) - recipe.does_without, forming_of(controller)
     who = f"controller {recipe.label}"
     check_needs(factory, backend_name(backend), scenario, who, needs, forming)

@@ -13,10 +13,9 @@ from ..files.text import read_toml
 from ..shared.errors import InputError, describe_problem, suggest
 from .actuators import ACTUATOR_KINDS
 from .bottlenecks import KINDS
-from .detectors import Detector
 from .populations import POPULATIONS, population_of
 from .schema import Scenario
-from .sections import Control, Demand, Draw, Network, Road, TransModeler
+from .sections import Control, Demand, Detector, Draw, Network, Road, TransModeler
 
 BUILT_IN = Path(__file__).parents[1] / "builtin"
 SUITE_FILE = "suite.toml"

@@ -62,6 +62,17 @@ class Entry(Section):
         return getattr(self, "position_km", 0.0), repr(self.model_copy(update={"id": None}))
 
 
+class Detector(Entry):
+    """A station with an induction loop in each lane."""
+
+    position_km: float = Field(ge=0)
+    """Where it lies, from the start of the stretch."""
+    period_s: float = Field(30.0, ge=1, le=3600)
+    """It reports the flow, speed and occupancy of each such period; a multiple of sumo.step_s."""
+    loops: tuple[str, ...] | None = Field(None, min_length=1)
+    """On an imported network: the ids of its own inductionLoops. Unset: one in each lane here."""
+
+
 class Road(Section):
     """The controlled stretch starts at 0 km, between two buffers."""
 

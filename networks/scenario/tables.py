@@ -12,7 +12,6 @@ from ..shared import limits
 from ..shared.arrays import Floats
 from .actuators import Actuator, Device, RampMeter, SpeedSign
 from .bottlenecks import Bottleneck, Closure, LaneDrop, LaneGain, OffRamp, OnRamp, Sign
-from .detectors import Detector
 from .models import Metanet
 from .populations import with_defaults
 from .sections import (
@@ -20,6 +19,7 @@ from .sections import (
     Control,
     Ctm,
     Demand,
+    Detector,
     Downstream,
     Draw,
     Drivers,

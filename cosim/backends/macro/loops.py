@@ -5,8 +5,8 @@ import numpy as np
 from ....controllers.models.base import TrafficModel
 from ....controllers.models.states import ModelInputs, ModelState
 from ....networks.scenario.cells import closed_lanes, through_lanes, vehicle_length_m
-from ....networks.scenario.detectors import Detector
 from ....networks.scenario.schema import Scenario
+from ....networks.scenario.sections import Detector
 from ....networks.shared.arrays import Floats
 from ...core.detectors import DetectorLog, LaneReading
 
