@@ -180,8 +180,9 @@ class Controller(Protocol):
     to do without the timetable; `needs_actuators`, the kinds without which a run is refused;
     `informed`, which is True to be shown the whole scenario also where control.blind is true;
     `needs_cells`, which is False after `reset` if it reads only detectors, ramps and devices;
-    `run_warnings`, lines that join the run's warnings when it ends; and `tuning_ranges`, the
-    ranges that `tune` searches unless it is given others, as in {"gain": "20:300:log"}.
+    `choose_actuators(scenario, offered)`, which is called before these are read, with the kinds
+    that the backend offers; `run_warnings`, lines that join the run's warnings when it ends; and
+    `tuning_ranges`, the ranges that `tune` searches by default, as in {"gain": "20:300:log"}.
     """
 
     def control(self, observation: Observation, scenario: Scenario) -> Speeds | Action:

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ....analysis.statistics.leaderboard import BASELINE, YARDSTICK
 from ....controllers.team import needs_of
@@ -24,6 +24,7 @@ from ....networks.scenario.schema import Scenario
 from ....networks.scenario.sections import Section
 from ....networks.shared.errors import InputError, suggest
 from ...plugins.recipes import Recipe, TeamRecipe, find_recipe
+from ...studies.planning import TUNING_SEEDS, parse_seeds
 
 DEFAULT_SUITE = "bench-1"
 
@@ -33,6 +34,13 @@ class Round(Section):
 
     seeds: str
     tasks: list[str]
+
+    @field_validator("seeds")
+    @classmethod
+    def _check_seeds(cls, seeds: str) -> str:
+        for seed in sorted(set(parse_seeds(seeds)) - set(TUNING_SEEDS)):
+            raise ValueError(f"seed {seed} is for scores; search on seeds 101 to 199")
+        return seeds
 
 
 class Search(Section):

@@ -1,11 +1,11 @@
-"""Closures, signs and speed zones on a user's network."""
+"""Closures, signs and speed zones on a user's network, and their times on a generated road."""
 
 import pytest
 
 from roadblock.cosim import compare, run
 from roadblock.networks import InputError, load_scenario
 from roads import ENTER, Edge, flow, road, scenario_of, straight
-from support import constant
+from support import constant, short
 
 # The buffer is 380 m, so the junction of the two edges is at 0.87 km.
 CLOSURE = {"kind": "closure", "position_km": 0.7, "length_km": 0.4, "begin_s": 100, "end_s": 300}
@@ -146,3 +146,24 @@ def test_a_study_compares_with_the_road_without_the_incident():
 def test_what_does_not_fit_is_refused_before_the_run(items, message):
     with pytest.raises(InputError, match=message):
         compare(with_items(*items), ["none"], seeds=1)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        lambda a, b: {"bottlenecks": [{"kind": "closure", "lane": 1} | timed(a, b)]},
+        lambda a, b: {"bottlenecks": [{"kind": "speed-zone", "speed_km_h": 20} | timed(a, b)]},
+        lambda a, b: {"bottlenecks": [], "downstream__speed_profile": [[a, 20], [b, 100]]},
+    ],
+    ids=["closure", "speed zone", "downstream"],
+)
+def test_an_event_between_sumos_steps_begins_and_ends_at_the_next(settings):
+    def total_time(begin_s, end_s):
+        road = short(duration_s=250, output__detail="totals", **settings(begin_s, end_s))
+        return run(road, figures=False).summary["total_time_veh_h"]
+
+    assert total_time(80.123, 140.3) == total_time(80.5, 140.5) != total_time(240, 245)
+
+
+def timed(begin_s, end_s):
+    return {"position_km": 1, "begin_s": begin_s, "end_s": end_s}
