@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution, least_squares
 
-from ...networks.scenario.cells import capacity_at, ctm_steps, main_bottleneck
+from ...networks.scenario.cells import capacity_at, cell_schedule, ctm_steps, main_bottleneck
 from ...networks.scenario.loading import load_scenario
 from ...networks.scenario.schema import Scenario
 from ...networks.shared.arrays import Floats
 from ...networks.shared.errors import InputError
 from .ctm import ENTRY, Ctm, simulate
 from .metanet import Metanet
-from .states import ModelInputs
+from .rollouts.base import Unknowns
+from .rollouts.metanet import MetanetRollout
 
 # The lowest and highest value of each key of [metanet] that is fitted, but for the free speed.
 _METANET_BOUNDS = {
@@ -24,7 +25,6 @@ _METANET_BOUNDS = {
     "anticipation_km2_h": (5.0, 90.0),
     "kappa_veh_km_lane": (13.0, 80.0),
 }
-_METANET_ROUNDS = 15
 
 
 def predict_densities(scenario: Scenario, model_name: str = "ctm") -> Floats:
@@ -33,14 +33,18 @@ def predict_densities(scenario: Scenario, model_name: str = "ctm") -> Floats:
 
 
 def _metanet_densities(scenario: Scenario) -> Floats:
-    model = Metanet(scenario)
-    steps = round(scenario.control.step_s / model.step_s)
-    starts_s = (np.arange(scenario.steps * steps) + 0.5) * model.step_s - scenario.buffer_time_s
-    demands = scenario.arriving_veh_h(scenario.begin_s + starts_s) * (starts_s > 0)
+    """By the compiled loop, like the CTM's."""
+    s, model = scenario, Metanet(scenario)
+    steps = round(s.control.step_s / model.step_s)
+    times_s = s.begin_s + np.arange(s.steps * steps + 1) * model.step_s
+    rollout, cells = MetanetRollout(model, times_s, s.control.step_s), cell_schedule(s, times_s)
     free = np.full(model.cells, model.free_speed_km_h)
-    empty = replace(model.initial_state(), density_veh_km=0 * free, speed_km_h=free)
-    plan = [ModelInputs(demand_veh_h=demand) for demand in demands.tolist()]
-    return model.predict(empty, plan, len(plan) * model.step_s).density_veh_km[steps - 1 :: steps]
+    rollout.start = replace(rollout.start, density_veh_km=0 * free, speed_km_h=free)
+    left_s = times_s + model.step_s / 2 - s.buffer_time_s
+    entering, values = s.arriving_veh_h(left_s) * (left_s > s.begin_s), metanet_parameters(s)
+    own = np.array([values[key] for key in rollout.keys])
+    rollout.run(Unknowns(entering, cells.ramp_veh_h, cells.exit_share, np.inf * free, own))
+    return rollout.densities_veh_km()[steps - 1 :: steps]
 
 
 def _ctm_densities(scenario: Scenario) -> Floats:
@@ -104,18 +108,23 @@ def metanet_parameters(scenario: Scenario) -> dict[str, float]:
     """The present values of the keys that `fit_metanet` gives."""
     p = scenario.metanet
     values = {"free_speed_km_h": p.free_speed_km_h or scenario.road.speed_km_h}
-    values |= {key: getattr(p, key) for key in (*_METANET_BOUNDS, "origin_capacity_veh_h_lane")}
+    values |= {key: getattr(p, key) for key in _METANET_BOUNDS}
+    if main_bottleneck(scenario) is not None:
+        values["capacity_factor"] = p.capacity_factor or 1.0
+    values["origin_capacity_veh_h_lane"] = p.origin_capacity_veh_h_lane
     return {f"metanet.{key}": value for key, value in values.items()}
 
 
 def fit_metanet(scenario: Scenario, measured: Sequence[Floats]) -> dict[str, float]:
-    """Minimise the density error by least squares, from the scenario's values.
+    """Minimise the density error by differential evolution, and finish by least squares.
 
-    It is a local search. The entry and the ramps admit what a lane of the scenario's CTM carries.
+    The bottlenecks get a capacity of their own, since the CTM's is the one before its drop. The
+    entry and the ramps admit what a lane of the scenario's CTM carries.
     """
     *keys, origin = start = metanet_parameters(scenario)
     fixed, top = {origin: scenario.ctm.capacity_veh_h_lane}, scenario.road.speed_km_h
-    low, high = np.array([(0.5 * top, min(1.2 * top, 250)), *_METANET_BOUNDS.values()]).T
+    bounds = [(max(10, 0.5 * top), min(1.2 * top, 250)), *_METANET_BOUNDS.values(), (0.7, 1.2)]
+    low, high = np.array(bounds[: len(keys)]).T
     mean = np.mean(measured, axis=0)
 
     def errors(values: Floats) -> Floats:
@@ -125,8 +134,15 @@ def fit_metanet(scenario: Scenario, measured: Sequence[Floats]) -> dict[str, flo
         except InputError:  # such as a step of the user's that is unstable with these values
             return np.full(mean.size, 1e3)
 
-    first = np.clip([start[key] for key in keys], low, high)
-    best = least_squares(
-        errors, first, bounds=(low, high), x_scale=first, diff_step=0.01, max_nfev=_METANET_ROUNDS
+    first = 0.999 * np.clip([start[key] for key in keys], low, high) + 0.001 * (low + high) / 2
+    rough = differential_evolution(
+        lambda values: np.mean(errors(values) ** 2),
+        bounds[: len(keys)],
+        x0=first,
+        seed=0,
+        popsize=6,
+        maxiter=30,
+        polish=False,
     )
+    best = least_squares(errors, rough.x, bounds=(low, high), x_scale=first, max_nfev=30)
     return {key: float(f"{value:.4g}") for key, value in zip(keys, best.x, strict=True)} | fixed

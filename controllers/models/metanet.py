@@ -12,7 +12,7 @@ Per lane, for a cell of length L with n lanes, and a time step T:
 
 The first cell's v_up is its own speed, and the last one's rho_down is min(rho, rho_c), or that of
 a jam downstream. An off-ramp takes its share of its cell's q. A roadblock caps v in its cell. A
-bottleneck or a closed lane caps q, at the capacity that the CTM gives it.
+bottleneck or a closed lane caps q, at the capacity that the CTM gives it, times a factor.
 """
 
 import math
@@ -140,6 +140,7 @@ class Metanet(TrafficModel):
             slower = cells.speed_km_h < s.free_speed_km_h - 1e-9
             narrower = cells.capacity_veh_h < self.lanes * s.ctm.capacity_veh_h_lane - 1e-9
             capacities = np.where(narrower, cells.capacity_veh_h, np.inf)
+            capacities *= s.metanet.capacity_factor or 1.0
             # A jam downstream has the density at which V is its speed, and carries their product.
             p, slowing = s.metanet, np.log(np.maximum(self.free_speed_km_h / beyond_km_h, 1))
             jammed = p.critical_density_veh_km_lane * (p.exponent * slowing) ** (1 / p.exponent)

@@ -91,7 +91,7 @@ def calibrate(
             "capacity_drop": measurement and _capacity_drop(measurement.measure()),
             "versions": versions(),
         }
-        result["findings"] = _findings(result)
+        result["findings"], result["warnings"] = _findings(result), worse_fits(result)
         target, text = folder / "scenario.toml", scenario_toml(fitted, folder.resolve())
         if target.exists() and target.read_text("utf-8", "replace") != text:
             target.rename(first_free(folder / "scenario-earlier.toml"))  # it may have been edited
@@ -144,11 +144,26 @@ def _findings(result: dict[str, Any]) -> list[str]:
     ]
 
 
+def worse_fits(result: Mapping[str, Any]) -> list[str]:
+    """A warning for each model that the fit made worse, from the content of calibration.json."""
+    return [
+        f"The fit made {name} worse on the unseen seeds: its error rose from {before:.2f} to "
+        f"{after:.2f} veh/km. Keep your own [{table}], or fit on more --seeds."
+        for name, table, own in (
+            ("the CTM", "ctm", result),
+            ("METANET", "metanet", result["metanet"]),
+        )
+        if (after := own["error_after_veh_km"]) > (before := own["error_before_veh_km"])
+    ]
+
+
 def _report(
     page: Page, given: Scenario, fitted: Scenario, unseen: Floats, result: dict[str, Any]
 ) -> None:
     for line in result["findings"]:
         page.add("lead", line)
+    for line in result["warnings"]:
+        page.add("warning", line)
     before = parameters(given) | metanet_parameters(given)
     after = result["parameters"] | result["metanet"]["parameters"]
     rows = [[key, f"{before[key]:.4g}", f"{value:.4g}"] for key, value in after.items()]

@@ -32,6 +32,8 @@ class Metanet(Section):
     """alpha: under a sign, drivers aim for 1 + alpha times its limit."""
     origin_capacity_veh_h_lane: float = Field(2000.0, ge=100, le=5000)
     """C per lane, of the entry and of each on-ramp."""
+    capacity_factor: float | None = Field(None, ge=0.1, le=2)
+    """Multiplies the capacity that the CTM gives each bottleneck. Unset: it has the same."""
     step_s: float | None = Field(None, ge=0.1, le=60)
     """T; control.step_s is a multiple of it. Unset: the longest stable one, up to 10 s."""
     initial_density_veh_km_lane: _PerCell = (20 / 3,)

@@ -35,3 +35,12 @@ def test_metanets_fit_finds_the_parameters_that_made_the_densities():
     assert {key: found[key] for key in true} == pytest.approx(true, rel=0.03)
     errors = [density_error(x, measured, "metanet") for x in (load_scenario(given, found), given)]
     assert errors[0] < 0.1 * errors[1]
+
+
+def test_metanet_does_not_inherit_a_capacity_with_which_it_has_no_jam():
+    narrow = {"kind": "capacity", "position_km": 2, "capacity_veh_h": 4900}
+    road = {"duration_s": 900, "road.length_km": 3, "demand.profile": [[0, 4800]]}
+    given = load_scenario("paper", road | {"bottlenecks": [narrow]})
+    true = load_scenario(given, {"bottlenecks.0.capacity_veh_h": 4200})
+    found = fit_metanet(given, [predict_densities(true, "metanet")])
+    assert found["metanet.capacity_factor"] == pytest.approx(4200 / 4900, rel=0.02)
