@@ -12,6 +12,7 @@ from .storage.runfolder import load_run as load_run
 from .studies.folder import load_study as load_study
 from .workflows.analyzing import analyze as analyze
 from .workflows.benchmark.command import bench as bench
+from .workflows.building.command import build as build
 from .workflows.calibration import calibrate as calibrate
 from .workflows.checkup import doctor as doctor
 from .workflows.comparing import compare as compare
@@ -24,4 +25,5 @@ from .workflows.reproduction import reproduce as reproduce
 from .workflows.running import run as run
 from .workflows.starters import init as init
 from .workflows.tuning import tune as tune
+from .workflows.validation.against import validate_against as validate_against
 from .workflows.validation.command import validate as validate

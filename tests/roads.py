@@ -1,4 +1,4 @@
-"""Users' own SUMO networks, written and built for a test."""
+"""Users' own SUMO networks, written and built for a test; and a known corridor with its map."""
 
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from roadblock.networks import Scenario
+from roadblock.cosim import run
+from roadblock.networks import Scenario, load_scenario
 from roadblock.networks.sumo.binaries import run_program
 from roadblock.networks.sumo.importing import draft_scenario, open_network
 
@@ -178,3 +179,72 @@ class RandomRoad:
         self.edges.append(edge)
         self.features.append(kind)
         return lanes
+
+
+MERGES_KM = (2.7, 6.7)
+"""Of the `known` corridor."""
+
+
+def rising(low, high):
+    return {"profile": [[0, low], [600, high], [2100, high], [2700, low]]}
+
+
+def known(**changes):
+    """Two merges that jam, each after an exit, with a station every 500 m."""
+    ramp = {"kind": "on-ramp", "demand": rising(400, 1150)}
+    settings = {
+        "duration_s": 3600,
+        "drain_s": 1800,
+        "road": {"length_km": 8, "cell_length_km": 0.25},
+        "demand": rising(3000, 5300),
+        "bottlenecks": [
+            {"kind": "off-ramp", "position_km": 1.6, "share": 0.1},
+            ramp | {"position_km": MERGES_KM[0], "capacity_veh_h": 5700},
+            {"kind": "off-ramp", "position_km": 5.1, "share": 0.15},
+            ramp | {"position_km": MERGES_KM[1], "capacity_veh_h": 5600},
+        ],
+        "actuators": [{"kind": "ramp-meter", "position_km": km} for km in MERGES_KM],
+        "detectors": [{"position_km": 0.2 + 0.5 * i, "period_s": 60} for i in range(16)],
+        "output.detail": "totals",
+    }
+    return load_scenario(
+        "corridor", settings | {k.replace("__", "."): v for k, v in changes.items()}
+    )
+
+
+def on_model(scenario, controller="none", backend="ctm", **options):
+    return run(scenario, controller, backend=backend, figures=False, **options)
+
+
+def readings_of(scenario, file="readings.csv", backend="ctm"):
+    done = on_model(scenario, backend=backend)
+    Path(file).write_bytes((done.folder / "detectors.csv").read_bytes())
+    return done
+
+
+def write_map(file="map.osm", highway="motorway"):
+    """Eastbound has the known corridor's ramps 1 km further on, and westbound has none."""
+    nodes, ways = {}, []
+
+    def way(points, **tags):
+        refs = "".join(f'<nd ref="{nodes.setdefault(p, len(nodes) + 1)}"/>' for p in points)
+        listed = "".join(f'<tag k="{k}" v="{v}"/>' for k, v in {"oneway": "yes", **tags}.items())
+        ways.append(f'<way id="{len(ways) + 101}">{refs}{listed}</way>')
+
+    borders_km, lanes = (0, 2.8, 3.7, 3.9, 6.3, 7.7, 9.4, 10), (3, 3, 4, 3, 3, 3, 2)
+    for index, count in enumerate(lanes):
+        limit = {1: {}, 6: {"maxspeed": "50 mph"}}.get(index, {"maxspeed": 100})
+        way(
+            [(km, 0) for km in borders_km[index : index + 2]], highway=highway, lanes=count, **limit
+        )
+    for km in (2.8, 6.3):
+        way([(km, 0), (km + 0.4, -0.06)], highway=f"{highway}_link", lanes=1)
+    for km in (3.7, 7.7):
+        way([(km - 0.4, -0.06), (km, 0)], highway=f"{highway}_link", lanes=1)
+    way([(10, 0.05), (0, 0.05)], highway=highway, lanes=2, maxspeed=100)
+    points = [
+        f'<node id="{name}" lat="{y / 110.574:.7f}" lon="{3 + x / 111.32:.7f}"/>'
+        for (x, y), name in nodes.items()
+    ]
+    Path(file).write_text(f'<osm version="0.6">{"".join(points + ways)}</osm>')
+    return Path(file)

@@ -1,4 +1,4 @@
-"""The map of an imported corridor."""
+"""The map of an imported corridor, and the sketch of a generated one."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ...networks.scenario.bottlenecks import Capacity, OffRamp, OnRamp
+from ...networks.scenario.bottlenecks import Capacity, OffRamp, OnRamp, SpeedZone
 from ...networks.scenario.schema import Scenario
 from ...networks.shared.arrays import Floats
 from ...networks.sumo.corridor import Corridor, Net
@@ -43,6 +43,52 @@ def plot_corridor(scenario: Scenario, corridor: Corridor, net: Net) -> Figure:
             lanes.plot(places_km, np.full(len(items), row), markersize=size, **style)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure
+
+
+def plot_road(scenario: Scenario) -> Figure:
+    """A generated road's lanes, ramps, bottlenecks and detectors, with flows and speeds."""
+    s, shares = scenario, {"height_ratios": (3, 2, 1.5)}
+    figure, axes = panels(3, 1, (9.5, 1.8), s.name, sharex=True, gridspec_kw=shares)
+    road, flows, speeds = axes[:, 0]
+    places_km = np.linspace(0, s.road.length_km, 2000)
+    lanes = np.array([len(s.lanes_at(km)) for km in places_km])
+    road.fill_between(places_km, lanes, step="post", color=_GREY, linewidth=0)
+    road.hlines(range(1, lanes.max()), 0, s.road.length_km, color="w", linewidth=0.7)
+    at_km = [detector.position_km for detector in s.detectors]
+    road.plot(at_km, np.full(len(at_km), lanes.max() + 0.4), "k|", label="Detector")
+    for kind, label, marker, colour in _MARKS:
+        items = [item for item in s.bottlenecks if isinstance(item, kind)]
+        at_km = [x.end_km if kind is OffRamp else x.position_km for x in items]
+        row, size = (lanes.min() / 2, 10) if kind is Capacity else (-0.5, 7)
+        style = {"color": colour, "markeredgecolor": "k", "markersize": size, "linestyle": ""}
+        if items:
+            road.plot(at_km, np.full(len(items), row), marker=marker, label=label, **style)
+    road.set(ylabel="Lanes", yticks=range(lanes.max() + 1), ylim=(-1, lanes.max() + 0.9))
+    _draw_ramp_flows(flows, s)
+    free = np.full(len(places_km), s.road.speed_km_h)
+    for zone in (item for item in s.bottlenecks if isinstance(item, SpeedZone)):
+        inside = (places_km >= zone.position_km) & (places_km <= zone.end_km)
+        free[inside] = np.minimum(free[inside], zone.speed_km_h)
+    speeds.plot(places_km, free, color=_STRETCH)
+    speeds.set(xlabel=POSITION, ylabel="Free speed\n(km/h)", xlim=(0, s.road.length_km))
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _draw_ramp_flows(ax: Any, s: Scenario) -> None:
+    """The means of the demand after the warm-up. Those of exits point down."""
+    times_s = np.linspace(s.measured_from_s, s.end_s, 200)
+    passing = s.demand.flow_veh_h(times_s)
+    ramps: list[OnRamp | OffRamp] = [*s.on_ramps, *s.off_ramps]
+    for ramp in sorted(ramps, key=lambda ramp: ramp.position_km):
+        if isinstance(ramp, OnRamp):
+            added, place_km, colour = ramp.demand.flow_veh_h(times_s), ramp.position_km, _JOINING
+        else:
+            added, place_km, colour = -passing * ramp.share_at(times_s), ramp.end_km, _LEAVING
+        ax.bar(place_km, added.mean(), s.road.length_km / 150, color=colour)
+        passing = passing + added
+    ax.axhline(0, color="k", linewidth=0.5)
+    ax.set_ylabel("Ramp flow\n(veh/h)")
 
 
 def _points(shape: str) -> Floats:

@@ -32,7 +32,7 @@ def plot_speed_maps(
     label, colours = FIELDS["speed_km_h"]
     for ax, (title, (stations, jam)) in zip(axes[0], maps.items(), strict=True):
         times = np.append(stations.time_s, stations.time_s[-1] + stations.period_s) / 60
-        places = _borders(stations.position_m) / 1000
+        places = station_borders(stations.position_m) / 1000
         style = {"cmap": colours, "vmin": 0, "vmax": top, "rasterized": True}
         image = ax.pcolormesh(times, places, stations.speed_km_h.T, **style)
         _mark(ax, stations, jam)
@@ -53,7 +53,7 @@ def plot_speed_maps(
     return figure
 
 
-def _borders(places_m: Floats) -> Floats:
+def station_borders(places_m: Floats) -> Floats:
     """Each station colours the road halfway to its neighbours."""
     if len(places_m) == 1:
         return np.asarray(places_m + np.array([-50.0, 50.0]))

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import typer
 
-from . import data, options, scoring, simulating, tools
+from . import data, options, roads, scoring, simulating, tools
 
 app = typer.Typer(
     help="Traffic control with rolling roadblocks of CAVs, co-simulated with SUMO.",
@@ -27,8 +27,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "replay": tools.replay,
     "analyze": data.analyze,
     "import": data.import_sumo,
+    "build": roads.build,
     "reproduce": simulating.reproduce,
-    "validate": simulating.validate,
+    "validate": roads.validate,
     "calibrate": simulating.calibrate,
     "tune": simulating.tune,
     "init": tools.init,

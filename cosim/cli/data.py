@@ -1,12 +1,11 @@
 """The commands that read the user's own files."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from . import options
+from . import options, reading
 from .options import NoFigures, Out, Overwrite
 
 _MOST_CORRIDORS = 10
@@ -19,21 +18,8 @@ _OF_DETECTORS = {
 }
 
 
-class Decimal(StrEnum):
-    """The values of --decimal."""
-
-    point = "point"
-    comma = "comma"
-
-
-class DateOrder(StrEnum):
-    """The values of --date-order."""
-
-    day_first = "day-first"
-    month_first = "month-first"
-
-
 def analyze(
+    context: Context,
     source: Annotated[
         list[Path],
         Argument(help="A run folder, a file of trajectories, or files and folders of detectors."),
@@ -41,70 +27,36 @@ def analyze(
     detectors: Annotated[
         bool, Option("--detectors", help="The file has detector stations, not trajectories.")
     ] = False,
-    stations: Annotated[
-        list[Path] | None,
-        Option(
-            metavar="FILE", help="A table of the detector stations' positions, types and lanes."
-        ),
-    ] = None,
-    loops: Annotated[
-        Path | None, Option(metavar="FILE", help="The additional file that defines SUMO's loops.")
-    ] = None,
+    stations: reading.Stations = None,
+    loops: reading.Loops = None,
     dx_m: Annotated[float | None, Option(help="Length of an Edie box.")] = None,
     dt_s: Annotated[float | None, Option(help="Duration of an Edie box.")] = None,
-    time_s: Annotated[str | None, Option(metavar="FROM:TO", help="Window in time.")] = None,
-    position_m: Annotated[str | None, Option(metavar="FROM:TO", help="Window in space.")] = None,
-    column: Annotated[
-        list[str] | None,
-        Option(metavar="MEANING=NAME", help="Such as position=x, or with --detectors flow=q."),
-    ] = None,
-    unit: Annotated[
-        list[str] | None, Option(metavar="MEANING=UNIT", help="Such as position=ft or time=25fps.")
-    ] = None,
-    where: Annotated[
-        list[str] | None, Option(metavar="COLUMN=VALUE", help="Read only these rows.")
-    ] = None,
-    net: Annotated[Path | None, Option(help="A SUMO network to measure positions along.")] = None,
-    from_edge: Annotated[str | None, Option("--from", metavar="EDGE", help="First edge.")] = None,
-    to_edge: Annotated[str | None, Option("--to", metavar="EDGE", help="Last edge.")] = None,
+    time_s: reading.TimeWindow = None,
+    position_m: reading.PlaceWindow = None,
+    column: reading.Columns = None,
+    unit: reading.Units = None,
+    where: reading.Where = None,
+    net: reading.Net = None,
+    from_edge: reading.FromEdge = None,
+    to_edge: reading.ToEdge = None,
     tracks_in_order: Annotated[
         bool, Option("--tracks-in-order", help="No ids: one vehicle's rows follow another's.")
     ] = False,
-    reverse: Annotated[
-        bool, Option("--reverse", help="Read the traffic toward smaller positions.")
-    ] = False,
-    forward: Annotated[
-        bool, Option("--forward", help="Of both directions, read that toward larger positions.")
-    ] = False,
-    decimal: Annotated[Decimal | None, Option(help="Where 1,234 is ambiguous.")] = None,
-    date_order: Annotated[DateOrder | None, Option(help="Where 01/02/2024 is ambiguous.")] = None,
+    reverse: reading.Reverse = False,
+    forward: reading.Forward = False,
+    decimal: reading.DecimalMark = None,
+    date_order: reading.Dates = None,
     figure_format: Annotated[str, Option("--format", help="png, pdf or svg.")] = "png",
     no_figures: NoFigures = False,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Measure and draw a run, trajectories or detector data, without simulating."""
-    from ...analysis.readers.layout import TrajectoryFormat
     from ...networks.shared.errors import InputError
     from ..workflows.analyzing import analyze
 
-    marks: dict[str, Any] = {"decimal": decimal, "date_order": date_order}
-    how = TrajectoryFormat(
-        columns=options.pairs(column, "--column"),
-        units=options.pairs(unit, "--unit"),
-        where=options.pairs(where, "--where"),
-        net=net,
-        from_edge=from_edge,
-        to_edge=to_edge,
-        tracks_in_order=tracks_in_order,
-        reverse=reverse,
-        forward=forward,
-        **marks,
-    )
     common: dict[str, Any] = {
-        "time_s": options.span(time_s, "--time-s"),
-        "position_m": options.span(position_m, "--position-m"),
-        "how": how,
+        **reading.arguments(context),
         "out": out,
         "figures": not no_figures,
         "figure_format": figure_format,

@@ -156,31 +156,6 @@ def reproduce(
     _print_study(runs)
 
 
-def validate(
-    scenario: Scenario,
-    seeds: Annotated[str, Option(help="Such as 1-20 or 1,4,7-9.")] = "1-8",
-    settings: Settings = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-    out: Out = None,
-) -> None:
-    """Check that uncontrolled traffic jams like a real freeway. The same command resumes."""
-    from ..workflows.validation.command import validate
-
-    result = validate(
-        scenario,
-        seeds=seeds,
-        settings=options.settings_of(settings),
-        out=out,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=True,
-    )
-    options.warn(result["warnings"])
-    print(f"Report: {result['folder'] / 'report.html'}\n")
-    print("\n".join(result["verdict"]))
-
-
 def calibrate(
     scenario: Scenario,
     seeds: Annotated[str, Option(help="Runs to fit on.")] = "101-103",
@@ -203,7 +178,8 @@ def calibrate(
         scheduler=scheduler,
         progress=True,
     )
-    print("\n".join(result["findings"]))
+    print("\n".join(result["findings"]), flush=True)
+    options.warn(result["warnings"])
     print(f"Scenario: {result['folder'] / 'scenario.toml'}")
     print(f"Report: {result['folder'] / 'report.html'}")
 

@@ -139,6 +139,13 @@ def write_run(plan: RunPlan, folder: Path, progress: Callable[[float], None]) ->
         "wall_time_s": time.perf_counter() - started,
         "versions": versions(),
     }
+    if scenario.site.fitted_for not in (None, summary["backend"]):
+        summary["warnings"] = [
+            f"The scenario was fitted for another backend: {scenario.site.fitted_for}. On "
+            f"{summary['backend']} it does not jam as the real road does. Use --backend "
+            f"{scenario.site.fitted_for}, or build it again for this one.",
+            *results.summary["warnings"],
+        ]
     if plan.backend == "sumo":
         summary["sumo_version"] = sumo_version()
     title = runfolder.run_title(summary)

@@ -151,11 +151,13 @@ class OffRamp(Place):
 
 
 class Capacity(Place, Timed):
-    """A capacity that only the CTM knows: it describes a bottleneck that the network has."""
+    """A capacity that only the models know. On SUMO, the network or a time_gap_factor makes it."""
 
     kind: Literal["capacity"] = "capacity"
     capacity_veh_h: float = Field(gt=0)
     """The flow that can pass position_km."""
+    time_gap_factor: float | None = Field(None, ge=0.5, le=5)
+    """On SUMO, drivers' time gaps grow to this multiple over the 500 m before it. Unset: 1."""
 
 
 def is_weave(first: Place, second: Place) -> bool:

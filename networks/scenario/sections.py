@@ -338,6 +338,21 @@ class TransModeler(Section):
     """Vehicle speeds are km/h or mph ('project'), or m/s or ft/s ('per-second')."""
 
 
+class Site(Section):
+    """The real road that the scenario stands for. Nothing here changes the traffic."""
+
+    start_m: float | None = None
+    """Where the stretch starts, in the positions of its detector files. Unset: found from them."""
+    clock_s: float = Field(0.0, ge=-86_400, le=86_400)
+    """The time of day in those files at the scenario's 0 s."""
+    fitted_for: Literal["ctm", "metanet", "sumo"] | None = None
+    """The backend on which it was fitted. On another one it jams differently."""
+    road_from: str | None = None
+    """The readings that the road and its capacities were fitted to: their day and checksum."""
+    demand_from: str | None = None
+    """Likewise, the readings that gave the demand."""
+
+
 class Output(Section):
     """What is recorded. None of it changes the traffic, or what a controller is shown."""
 

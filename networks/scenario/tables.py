@@ -30,6 +30,7 @@ from .sections import (
     Road,
     Section,
     Sensors,
+    Site,
     Sumo,
     TransModeler,
 )
@@ -72,6 +73,7 @@ class Tables(Section):
     output: Output = Output()
     network: Network | None = None
     transmodeler: TransModeler | None = None
+    site: Site = Site()
 
     @property
     def end_s(self) -> float:

@@ -16,7 +16,7 @@ from ..shared.arrays import Floats
 from ..shared.errors import InputError, suggest
 
 # Lanes that come and go within this distance serve ramps, not through traffic.
-_AUXILIARY_M = 600.0
+AUXILIARY_M = 600.0
 
 
 @dataclass(frozen=True)
@@ -238,7 +238,7 @@ def unroll(net: Net, edges: Sequence[str], start_m: float = 0.0) -> Corridor:
     through = [
         run
         for run in runs
-        if run.end_m - run.start_m > _AUXILIARY_M or run.start_m == start_m or run.end_m == at
+        if run.end_m - run.start_m > AUXILIARY_M or run.start_m == start_m or run.end_m == at
     ]
     signalled = frozenset(turn[0] for turn in pairwise(edges) if turn in net.signals)
     return Corridor(tuple(edges), tuple(lanes), tuple(through), start_m, at, signalled)

@@ -7,7 +7,7 @@ from ....controllers.models.states import ModelInputs, ModelState
 from ....networks.scenario.cells import closed_lanes, through_lanes, vehicle_length_m
 from ....networks.scenario.schema import Scenario
 from ....networks.scenario.sections import Detector
-from ....networks.shared.arrays import Floats
+from ....networks.shared.arrays import Floats, Ints
 from ...core.detectors import DetectorLog, LaneReading
 
 
@@ -35,6 +35,25 @@ class _Station:
         return readings
 
 
+def place_detectors(s: Scenario) -> tuple[Ints, Floats, Floats, Floats]:
+    """Each detector's cell, and the share of that cell before it.
+
+    Then, for the on-ramps and for the off-ramps (columns): how much of each one's flow a detector
+    has passed, beyond what an interpolation between the cell's borders counts.
+    """
+    at_km = np.array([detector.position_km for detector in s.detectors])
+    cells = np.array([s.road.cell_ending_at(km) for km in at_km], np.int64)
+    along = at_km / s.road.cell_km - cells
+
+    def weights(places_km: list[float], ramp_cells: list[int]) -> Floats:
+        counted = np.clip((cells + along)[:, None] - np.array(ramp_cells), 0, 1)
+        return np.asarray((np.array(places_km) < at_km[:, None]) - counted)
+
+    on, off = ([s.road.cell_ending_at(x.end_km) for x in y] for y in (s.on_ramps, s.off_ramps))
+    joining = weights([ramp.position_km for ramp in s.on_ramps], on)
+    return cells, along, joining, weights([ramp.end_km for ramp in s.off_ramps], off)
+
+
 class VirtualLoops:
     """A detector has its cell's speed and density. Its open lanes all read the same.
 
@@ -47,19 +66,10 @@ class VirtualLoops:
         self._log, self._length_m, self._lanes = log, vehicle_length_m(s), model.lanes
         self._stations = [_Station(s, detector) for detector in s.detectors]
         self._closed_at_rest = closed_lanes(s)
-        at_km = np.array([detector.position_km for detector in s.detectors])
-        self._cells = np.array([s.road.cell_ending_at(km) for km in at_km], np.int64)
-        self._along = at_km / model.cell_km - self._cells
-
-        def weights(places_km: list[float], cells: list[int]) -> Floats:
-            """How much of each ramp's flow (columns) the interpolation lacks at each detector."""
-            counted = np.clip((self._cells + self._along)[:, None] - np.array(cells), 0, 1)
-            return np.asarray((np.array(places_km) < at_km[:, None]) - counted)
-
-        on, off = ([s.road.cell_ending_at(x.end_km) for x in y] for y in (s.on_ramps, s.off_ramps))
-        self._joining = weights([ramp.position_km for ramp in s.on_ramps], on)
-        self._leaving = weights([ramp.end_km for ramp in s.off_ramps], off)
-        self._exit_cells = np.array(off, np.int64)
+        self._cells, self._along, self._joining, self._leaving = place_detectors(s)
+        self._exit_cells = np.array(
+            [s.road.cell_ending_at(x.end_km) for x in s.off_ramps], np.int64
+        )
 
     def add(self, before: ModelState, after: ModelState, inputs: ModelInputs) -> None:
         """One step of the model, in which any number of periods may end."""

@@ -6,6 +6,7 @@ import pytest
 
 from roadblock.networks import InputError, load_scenario, save_scenario, scenario_names
 from roadblock.networks.scenario.cells import bottleneck_cells, cell_lanes, cell_schedule
+from roadblock.networks.scenario.writing import brief_toml
 
 
 def test_the_papers_road():
@@ -106,3 +107,10 @@ def test_cells_follow_drops_closures_zones_and_ramps():
     assert cells.capacity_veh_h[0, 2] == 4000
     assert cells.speed_km_h[0, 9:12] == pytest.approx([100, 38, 100])
     assert (cells.ramp_veh_h[0, 12], cells.exit_share[0, 14]) == (700, pytest.approx(0.2))
+
+
+@pytest.mark.parametrize("name", scenario_names())
+def test_a_brief_file_loads_unchanged_whatever_its_remarks(name):
+    scenario = load_scenario(name, {"name": 'a "b"\n<é>'})
+    Path("s.toml").write_text(brief_toml(scenario, ["x\nduration_s = 1\0"]), "utf-8")
+    assert load_scenario("s.toml") == scenario

@@ -12,6 +12,7 @@ from .advisory import LaneChangeAdvisory
 from .barriers import Barriers
 from .closures import ClosureKeeper
 from .signs import SignKeeper
+from .time_gaps import TimeGaps
 from .zones import Zones
 
 
@@ -35,6 +36,7 @@ class RoadEvents:
         self._signs: list[SignKeeper | LaneChangeAdvisory] = []
         self._closures: list[ClosureKeeper] = []
         self.zones = Zones(sumo, scenario, seed, files, factors)
+        self._time_gaps = TimeGaps(sumo, scenario, corridor)
         self._barriers: list[Barriers] = []
         if scenario.network:
             self._signs += [
@@ -56,6 +58,7 @@ class RoadEvents:
         for closure in self._closures:
             closure.update(time_s)
         self.zones.update(time_s, steered)
+        self._time_gaps.update(time_s)
 
     @property
     def barriers(self) -> list[str]:

@@ -1,0 +1,1 @@
+"""How well simulated stations agree with measured ones."""

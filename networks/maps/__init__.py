@@ -1,0 +1,1 @@
+"""Reading one carriageway's lanes, limits and ramps from a map."""
