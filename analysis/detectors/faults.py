@@ -21,15 +21,20 @@ def stuck_steps(period_s: float) -> int:
 
 
 def find_faults(
-    stations: Stations, free_km_h: float, known: Mapping[int, str] | None = None
+    stations: Stations,
+    free_km_h: float,
+    known: Mapping[int, str] | None = None,
+    simulated: bool = False,
 ) -> dict[int, str]:
     """For each faulty station, by its index, what is wrong with it. Some may be `known` already."""
     elsewhere = np.asarray(np.isfinite(stations.flow_veh_h).any(axis=1))
-    others_vary = pd.DataFrame(stations.flow_veh_h).diff().std().median() > 0
+    others_vary = not simulated and pd.DataFrame(stations.flow_veh_h).diff().std().median() > 0
     faults = dict(known or {})
     for index in range(len(stations.position_m)):
         if index not in faults and (fault := _own_fault(stations, index, elsewhere, others_vary)):
             faults[index] = fault
+    if simulated:
+        return dict(sorted(faults.items()))
     sound = [index for index in range(len(stations.position_m)) if index not in faults]
     for before, index, after in zip(sound, sound[1:], sound[2:], strict=False):
         if fault := _fault_beside(stations, index, [before, after], free_km_h):

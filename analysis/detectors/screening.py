@@ -34,17 +34,20 @@ def days_of(stations: Stations) -> dict[int, Stations]:
     return days
 
 
-def screen(stations: Stations, free_km_h: float, unmeasured: Mapping[float, str]) -> Screened:
+def screen(
+    stations: Stations, free_km_h: float, unmeasured: Mapping[float, str], simulated: bool = False
+) -> Screened:
     """Leave out the faulty stations, and those that the reader found to be `unmeasured`.
 
-    A station that fails on one of several days still counts on the others.
+    A station that fails on one of several days still counts on the others. `simulated` ones
+    may repeat a reading, and differ from their neighbours.
     """
     places = stations.position_m.tolist()
     known = {x: unmeasured[x] for x in places if x in unmeasured}
 
     def faults(part: Stations) -> dict[float, str]:
         own = {places.index(x): why for x, why in known.items()}
-        return {places[i]: why for i, why in find_faults(part, free_km_h, own).items()}
+        return {places[i]: why for i, why in find_faults(part, free_km_h, own, simulated).items()}
 
     by_day = {day: faults(part) for day, part in days_of(stations).items()}
     if by_day:

@@ -29,6 +29,7 @@ from ...analysis.reports.tables import write_numbers
 from ...networks.shared.arrays import Floats
 from ...networks.shared.errors import InputError
 from ...networks.tables.clock import DAY_S
+from ..core.detectors import COLUMNS
 from ..storage import runfolder
 from ..storage.folders import RESULTS, first_free, slug, staged
 from .analyzing import ENTRIES, MARKER, OTHER_STATIONS, STATIONS
@@ -85,6 +86,7 @@ def analyze_detectors(
             time_s,
             position_m,
             name,
+            are_of_a_run(paths, how),
         )
         write_numbers(found.everything.table(), stage / STATIONS)
         if found.others:
@@ -101,10 +103,11 @@ def _measure(
     time_s: Span | None,
     position_m: Span | None,
     name: str,
+    simulated: bool,
 ) -> _Findings:
     whole = everything = data.mainline
     if time_s or position_m:
-        everything = _within(whole, time_s, position_m, name)
+        everything = within(whole, time_s, position_m, name)
     if how.reverse:
         whole, everything = whole.reversed(), everything.reversed()
     causes = "".join(f" {warning}" for warning in data.warnings)
@@ -113,7 +116,7 @@ def _measure(
     # A window can lie inside a queue, so free speeds and direction come from the whole file.
     free_km_h = free_speed_km_h(whole)
     slow = slow_places(whole, free_km_h)
-    screened = screen(everything, free_km_h, data.unmeasured)
+    screened = screen(everything, free_km_h, data.unmeasured, simulated)
     sound = screened.stations
     if not len(sound.position_m):
         first = next(iter(screened.faulty.values()))
@@ -125,7 +128,7 @@ def _measure(
     all_waves = waves
     if time_s or position_m:
         all_waves = find_waves(whole, free_speeds_km_h(whole, free_km_h, slow))
-    about_direction = _check_direction(all_waves, whole.period_s, how, name)
+    about_direction = [] if simulated else check_direction(all_waves, whole.period_s, how, name)
     if waves and waves.speed_km_h < 0:
         waves = None
     jam = Jam(bottlenecks[0] if bottlenecks else None, waves)
@@ -159,17 +162,32 @@ def _measure(
     return _Findings(result, everything, sound, others, bottlenecks, waves, day_names)
 
 
-def _within(
-    stations: Stations, time_s: Span | None, position_m: Span | None, name: str
-) -> Stations:
+def are_of_a_run(paths: list[Path], how: TrajectoryFormat) -> bool:
+    """Whether all are a run's detectors.csv, whose loops do not fail and whose positions rise."""
+    header = ",".join(COLUMNS).encode()
+    for path in paths:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            if file.readline(len(header) + 2).rstrip() != header:
+                return False
+    if how.reverse:
+        raise InputError(
+            f"{source_name(paths)}: is of a run, whose positions always rise. Leave out --reverse."
+        )
+    return True
+
+
+def within(stations: Stations, time_s: Span | None, position_m: Span | None, name: str) -> Stations:
+    """The readings in a window. Raises `InputError` if it has too few."""
     low_m, high_m = sorted(position_m or (-np.inf, np.inf))
     kept = stations.during(*(time_s or (-np.inf, np.inf)))
     kept = kept.only((stations.position_m >= low_m) & (stations.position_m <= high_m))
     if len(kept.time_s) < 2 or not len(kept.position_m):
         raise InputError(
             f"{name}: has too few readings in the window. They run from {stations.time_s[0]:,.0f} "
-            f"to {stations.time_s[-1]:,.0f} s, and from {stations.position_m[0]:,.0f} to "
-            f"{stations.position_m[-1]:,.0f} m."
+            f"to {stations.time_s[-1]:,.0f} s, and from {stations.position_m.min():,.0f} to "
+            f"{stations.position_m.max():,.0f} m."
         )
     return kept
 
@@ -197,7 +215,7 @@ def _side_table(found: _Findings) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _check_direction(
+def check_direction(
     waves: Waves | None, period_s: float, how: TrajectoryFormat, name: str
 ) -> list[str]:
     """Refuse waves that run downstream. At long intervals, a direction that is given prevails."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from roadblock.analysis import TrajectoryFormat
 from roadblock.controllers import Action
 from roadblock.cosim import RunError, analyze_detectors, check_backend, compare, run
 from roadblock.networks import InputError, load_scenario, save_scenario
@@ -256,3 +257,14 @@ def test_an_id_that_pandas_takes_for_a_missing_value_stays_text():
 def test_metanets_speeds_are_not_bounded_by_the_ctms():
     changes = {"ctm__free_speed_km_h": 70, "demand__profile": [[0, 600]], "bottlenecks": []}
     assert run(short(**changes), backend="metanet", figures=False).edie().speed_km_h.max() > 95
+
+
+def test_a_runs_steady_stations_are_not_taken_for_stuck_ones():
+    """The CTM's last merge passes exactly its capacity for half an hour."""
+    file = run("corridor", backend="ctm", figures=False).folder / "detectors.csv"
+    assert analyze_detectors(file, figures=False)["faulty_stations"] == []
+    renamed = Path("real.csv")
+    renamed.write_text(file.read_text().replace("detector", "station", 1))
+    assert len(analyze_detectors(renamed, figures=False)["faulty_stations"]) == 1
+    with pytest.raises(InputError, match="positions always rise"):
+        analyze_detectors(file, how=TrajectoryFormat(reverse=True))

@@ -12,7 +12,7 @@ from ....analysis.detectors.reading.data import DetectorData
 from ....analysis.detectors.reading.files import Paths, as_paths, read_detectors, source_name
 from ....analysis.detectors.screening import days_of, screen
 from ....analysis.detectors.stations import Stations, free_speed_km_h
-from ....analysis.detectors.warnings import COARSE_PERIOD_S, station_warnings
+from ....analysis.detectors.warnings import station_warnings
 from ....analysis.detectors.waves import find_waves
 from ....analysis.detectors.zones import free_speeds_km_h, slow_places
 from ....analysis.measures.survey import Span
@@ -20,8 +20,8 @@ from ....analysis.readers.layout import TrajectoryFormat
 from ....networks.shared.arrays import Floats
 from ....networks.shared.errors import InputError
 from ....networks.tables.clock import DAY_S
-from ...core.detectors import COLUMNS
 from ...storage.provenance import digest
+from ..detecting import are_of_a_run, check_direction, within
 
 
 @dataclass(frozen=True)
@@ -92,13 +92,11 @@ def load_readings(
     free_km_h = free_speed_km_h(whole)
     slow = slow_places(whole, free_km_h)
     waves = find_waves(whole, free_speeds_km_h(whole, free_km_h, slow))
-    is_of_a_run = all(map(_is_of_a_run, paths))
-    if is_of_a_run and how.reverse:
-        raise InputError(f"{name}: is of a run, whose positions always rise. Leave out --reverse.")
-    sound, warnings = _within(whole, time_s, position_m, name), list(data.warnings)
-    if waves and waves.speed_km_h < 0 and not is_of_a_run:
-        warnings.append(_about_direction(whole.period_s, how, name))
-    if not (loops or is_of_a_run):  # a simulator's loops do not fail
+    simulated = are_of_a_run(paths, how)
+    sound, warnings = within(whole, time_s, position_m, name), list(data.warnings)
+    if not simulated:
+        warnings += check_direction(waves, whole.period_s, how, name)
+    if not (loops or simulated):  # a simulator's loops do not fail
         screened = screen(sound, free_km_h, data.unmeasured)
         day_names = {day: _day_name(data, day) for day in screened.faulty_by_day}
         sound = screened.stations
@@ -108,7 +106,7 @@ def load_readings(
         raise InputError(f"{name}: every station is faulty. {' '.join(warnings[-3:])}")
     free = free_speeds_km_h(sound, free_km_h, slow)
     wave_km_h = waves.speed_km_h if waves and waves.speed_km_h > 0 else None
-    is_sure = is_of_a_run or how.reverse or how.forward or wave_km_h is not None
+    is_sure = simulated or how.reverse or how.forward or wave_km_h is not None
     return Readings(name, days, free_km_h, free, wave_km_h, is_sure, data, warnings)
 
 
@@ -121,41 +119,6 @@ def most_typical(days: list[Day]) -> Day:
     mean = np.ma.masked_invalid([own.speed_km_h for own in quarters]).mean(axis=0).filled(np.nan)
     errors = [speed_error_km_h(own, mean) for own in quarters]
     return days[int(np.argmin([np.inf if error is None else error for error in errors]))]
-
-
-def _about_direction(period_s: float, how: TrajectoryFormat, name: str) -> str:
-    """Refuse waves that run downstream. At long intervals, a direction that is given prevails."""
-    fix = "Leave out" if how.reverse else "Set"
-    found = f"waves in its queues show that traffic runs the other way. {fix} --reverse"
-    if period_s <= COARSE_PERIOD_S:
-        raise InputError(f"{name}: the {found}.")
-    doubt = f"only if it does, since intervals of {period_s:g} s can mislead about waves"
-    if not (how.reverse or how.forward):
-        raise InputError(f"{name}: the {found} {doubt}. Otherwise set --forward.")
-    return f"The {found} {doubt}."
-
-
-def _is_of_a_run(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    header = ",".join(COLUMNS).encode()
-    with path.open("rb") as file:
-        return file.readline(len(header) + 2).rstrip() == header
-
-
-def _within(
-    stations: Stations, time_s: Span | None, position_m: Span | None, name: str
-) -> Stations:
-    low_m, high_m = sorted(position_m or (-np.inf, np.inf))
-    kept = stations.during(*(time_s or (-np.inf, np.inf)))
-    kept = kept.only((stations.position_m >= low_m) & (stations.position_m <= high_m))
-    if len(kept.time_s) < 2 or not len(kept.position_m):
-        raise InputError(
-            f"{name}: has too few readings in the window. They run from {stations.time_s[0]:,.0f} "
-            f"to {stations.time_s[-1]:,.0f} s, and from {stations.position_m.min():,.0f} to "
-            f"{stations.position_m.max():,.0f} m."
-        )
-    return kept
 
 
 def _days(data: DetectorData, sound: Stations) -> list[Day]:
