@@ -12,7 +12,7 @@ setup: .venv/ready
 	touch $@
 
 demo: setup
-	@echo "An example: lane-drop-field-eidm, one of the benchmark's 15 tasks."
+	@echo "An example: lane-drop-field-eidm, one of the 15 tasks of bench-1."
 	$(BIN)/roadblock compare examples/demo.toml --out results/demo
 
 test: setup

@@ -123,8 +123,11 @@ class Publisher:
             self._write(runs)
 
     def _write(self, runs: pd.DataFrame) -> None:
-        """Rows of an entry that has left the board are dropped."""
-        runs = runs.loc[runs.index.get_level_values("controller").isin(self.table.labels)]
+        """Rows of an entry that has left the board are dropped. Another may have joined since."""
+        now = Published.read(self.table.path.parent)
+        tables = (table for table in (now, now.confirmation(), now.ablation()) if table)
+        labels = [x for table in tables if table.path == self.table.path for x in table.labels]
+        runs = runs.loc[runs.index.get_level_values("controller").isin(labels)]
         runs = runs.infer_objects().sort_index().round(DECIMALS)
         write_whole(self.table.path, runs.to_csv(lineterminator="\n"))
 

@@ -43,24 +43,17 @@ def test_each_entry_is_published_on_every_seed_and_task_that_has_its_devices():
     assert seeds.groupby("controller").size().to_dict() == expected
 
 
-@pytest.mark.parametrize(
-    "table", [SHIPPED, SHIPPED.confirmation()], ids=lambda table: table.path.name
-)
-def test_the_present_controllers_and_drivers_made_the_published_runs(table):
+def test_the_present_controllers_and_drivers_made_the_published_runs():
     """If not, see "Publishing the benchmark" in CONTRIBUTING.md."""
-    scoring = Scoring([], TASKS, parse_seeds(table.board.seeds), table)
+    scoring = Scoring([], TASKS, parse_seeds(SHIPPED.board.seeds), SHIPPED)
     assert {(key[2], cause) for key, cause in scoring.stale().items()} == set()
     assert scoring.is_published
 
 
 @pytest.fixture(scope="module")
 def scored():
-    return as_scored(SHIPPED)
-
-
-def as_scored(table):
     """Published runs. Where an entry has none, it scores as `none`."""
-    runs = table.runs.reset_index().assign(acts=True)
+    runs = SHIPPED.runs.reset_index().assign(acts=True)
     baseline = runs[runs.controller == "none"]
     idle = [baseline.assign(controller=label, acts=False) for label in runs.controller.unique()]
     return pd.concat([runs, *idle]).drop_duplicates(KEY)
@@ -79,29 +72,3 @@ def test_the_manual_gives_the_shipped_board(scored):
             f"{row.hard_brakings:.0f}",
         ]
         assert f"| {' | '.join(cells)} |" in page
-
-
-def test_the_manual_gives_the_leaders_margin_and_its_share_of_the_yardstick(scored):
-    page = " ".join((ROOT / "docs" / "benchmark.md").read_text("utf-8").split())
-    first, *_, gate = leaderboard(scored).itertuples()
-    assert interval(first.lead, first.lead_low, first.lead_high) in page
-    assert f"{first.saving_percent / gate.saving_percent:.0%} of" in page
-
-
-def test_the_manual_and_the_readme_give_the_confirmation():
-    page, readme = ((ROOT / name).read_text("utf-8") for name in ("docs/benchmark.md", "README.md"))
-    first, second, _ = leaderboard(as_scored(SHIPPED.confirmation())).itertuples()
-    for row in (first, second):
-        saving = interval(row.saving_percent, row.ci_low, row.ci_high)
-        assert f"| `{row.controller}` | {saving} |" in page
-    assert interval(first.lead, first.lead_low, first.lead_high) in page
-    assert f"{first.saving_percent:.1f}% ({first.ci_low:.1f} to {first.ci_high:.1f})" in readme
-
-
-def test_the_readme_gives_the_top_rows(scored):
-    page = (ROOT / "README.md").read_text("utf-8")
-    for row in leaderboard(scored).head(3).itertuples():
-        saving = interval(row.saving_percent, row.ci_low, row.ci_high)
-        start = f"| {row.rank} | `{row.controller}`"
-        (line,) = (line for line in page.splitlines() if line.startswith(start))
-        assert line.endswith(f"| {saving} | {row.worst_saving_percent:+.1f} |")

@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 from roadblock.cosim import bench
+from roadblock.cosim.studies.executors import Executor
+from roadblock.cosim.studies.folder import open_store
 from roadblock.cosim.workflows.benchmark.published import Published
+from roadblock.cosim.workflows.benchmark.publishing import Publisher
 from roadblock.cosim.workflows.benchmark.suite import load_suite
 from roadblock.networks import InputError, save_scenario
 from support import ROOT, cli, metered, signed
@@ -82,6 +85,17 @@ def test_the_search_enters_its_best_finalist_and_a_changed_entry_is_not_scored_a
         "alinea: It has changed since this score. The confirmation on seeds 2 is that of the "
         "present controller."
     ]
+
+
+def test_publishing_keeps_the_rows_of_an_entry_that_joined_meanwhile():
+    Path("my suite/suite.toml").write_text(SEARCH)
+    publish("runs")
+    suite = load_suite("my suite")
+    earlier = Published.of(suite)
+    publish("tuning", "runs", "--only", "hold")
+    with Executor(1, None, 60) as executor, open_store(Path("work/board"), "bench.json") as store:
+        Publisher(earlier, suite.tasks, store, executor).simulate(["none"])
+    assert set(Published.of(suite).runs.index.unique("controller")) == {"none", "hold"}
 
 
 def test_an_ablation_changes_only_the_settings_that_it_names():
