@@ -68,6 +68,8 @@ class Board(Section):
     """What a reader must know about an entry's score, by its label."""
     confirmation: Confirmation | None = None
     ablation: Ablation | None = None
+    yardstick: bool = True
+    """false: the board has the yardstick only once it has a gate."""
     gates_veh_h: dict[str, float] = {}  # noqa: RUF012
     """The yardstick's rate on each task where a gate saves time."""
     scenario_keys: dict[str, str] = {}  # noqa: RUF012
@@ -115,7 +117,9 @@ class Published:
     @classmethod
     def empty(cls, seeds: str) -> "Published":
         """A board that has only `none`, and no runs."""
-        board = Board(sumo_version="", seeds=seeds, controllers={BASELINE: BASELINE})
+        board = Board(
+            sumo_version="", seeds=seeds, controllers={BASELINE: BASELINE}, yardstick=False
+        )
         return cls(board, read_runs(None), Path(RUNS))
 
     @classmethod
@@ -153,9 +157,9 @@ class Published:
 
     @property
     def labels(self) -> list[str]:
-        """The entries. Only a main board with gates has the yardstick."""
-        has_gates = self.path.name == RUNS and self.board.gates_veh_h
-        return [*self.board.controllers, *([YARDSTICK] if has_gates else [])]
+        """The entries. Only the main board has the yardstick."""
+        is_shown = self.path.name == RUNS and (self.board.yardstick or self.board.gates_veh_h)
+        return [*self.board.controllers, *([YARDSTICK] if is_shown else [])]
 
 
 def read_runs(path: Path | None) -> pd.DataFrame:

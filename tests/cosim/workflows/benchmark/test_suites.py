@@ -1,5 +1,6 @@
 """A user's own suite, the search for settings, and scoring once."""
 
+import html
 import runpy
 from pathlib import Path
 
@@ -58,7 +59,7 @@ def test_a_folder_of_scenarios_is_a_suite_and_its_entries_are_ranked_within_clas
     assert set(pd.read_csv("out/tasks.csv").task) == {"ramp", "open"}
     page = Path("out/report.html").read_text("utf-8")
     assert "&lt;b&gt;Open&lt;/b&gt; road" in page
-    assert "--suite &#x27;my suite&#x27;" in page
+    assert "--suite 'my suite'" in html.unescape(page)
 
 
 def test_the_search_enters_its_best_finalist_and_a_changed_entry_is_not_scored_again():
