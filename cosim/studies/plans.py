@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,7 @@ class RunPlan:
     per_lane: bool = False
     """True: keep Edie per lane even if the run is not `full`."""
 
-    @property
+    @cached_property
     def drawn(self) -> Scenario:
         """The scenario with this seed's values for its [[draws]]. A run folder has this one."""
         return drawn(self.scenario, self.seed)

@@ -132,7 +132,7 @@ def _measure(
     if waves and waves.speed_km_h < 0:
         waves = None
     jam = Jam(bottlenecks[0] if bottlenecks else None, waves)
-    day_names = {day: _day_name(data.first_day, day) for day in screened.faulty_by_day}
+    day_names = {day: day_name(data.first_day, day) for day in screened.faulty_by_day}
     others = _sides_within(data, everything, position_m)
     result = {
         "source": name,
@@ -254,7 +254,8 @@ def _fault_rows(faulty: dict[float, str]) -> list[dict[str, object]]:
     return [{"position_m": x, "fault": why} for x, why in faulty.items()]
 
 
-def _day_name(first_day: datetime.date | None, day: int) -> str:
+def day_name(first_day: datetime.date | None, day: int) -> str:
+    """The date of a day that is numbered from 0, or without a first date, as in "day 2"."""
     return str(first_day + datetime.timedelta(day)) if first_day else f"day {day + 1}"
 
 

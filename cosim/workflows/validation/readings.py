@@ -1,6 +1,5 @@
 """A real road's detector files, as `build` and `validate --against` need them."""
 
-import datetime
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from ....networks.shared.arrays import Floats
 from ....networks.shared.errors import InputError
 from ....networks.tables.clock import DAY_S
 from ...storage.provenance import digest
-from ..detecting import are_of_a_run, check_direction, within
+from ..detecting import are_of_a_run, check_direction, day_name, within
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,7 @@ def load_readings(
         warnings += check_direction(waves, whole.period_s, how, name)
     if not (loops or simulated):  # a simulator's loops do not fail
         screened = screen(sound, free_km_h, data.unmeasured)
-        day_names = {day: _day_name(data, day) for day in screened.faulty_by_day}
+        day_names = {day: day_name(data.first_day, day) for day in screened.faulty_by_day}
         sound = screened.stations
         warnings += station_warnings(screened, data.names, day_names)
     days = _days(data, sound) if len(sound.position_m) else []
@@ -130,11 +129,7 @@ def _days(data: DetectorData, sound: Stations) -> list[Day]:
             counts = every.flow_veh_h[np.isfinite(every.flow_veh_h)].round().astype("<i8")
             on_its_clock = replace(own, time_s=own.time_s - number * DAY_S)
             checksum = digest(counts.tobytes())[:12]
-            days.append(Day(_day_name(data, number), checksum, number * DAY_S, on_its_clock))
+            days.append(
+                Day(day_name(data.first_day, number), checksum, number * DAY_S, on_its_clock)
+            )
     return days
-
-
-def _day_name(data: DetectorData, number: int) -> str:
-    if data.first_day:
-        return str(data.first_day + datetime.timedelta(number))
-    return f"day {number + 1}"
