@@ -20,16 +20,22 @@ class AdaptiveSettings(Section):
     """The most excess that counts inside a merge, for each lane but the outer one."""
     zone_km: float = Field(2.5, ge=0)
     """The length of the slow zone. 0: there is none."""
-    zone_recovery_s: float = Field(90.0, gt=0)
+    zone_recovery_s: float = Field(105.0, gt=0)
     """The time in which the slow zone withholds the bottleneck's excess."""
-    headroom: float = Field(0.02, ge=-0.2, le=0.5)
+    headroom: float = Field(0.01, ge=-0.2, le=0.5)
     """The slow zone admits this share more than the bottleneck's best outflow."""
     release: float = Field(1.0, ge=0)
     """The headroom grows by this much of the bottleneck's speed share above `slow_share` + 0.1."""
+    jam_share: float = Field(0.35, gt=0, le=0.6)
+    """Traffic below this share of the limit is a jam, for the look-ahead."""
+    look_ahead_km: float = Field(4.0, ge=0)
+    """CAVs slow down for a jam within this distance. 0: they do not."""
+    look_ahead_min_km_h: float = Field(35.0, gt=0)
+    """They slow down no further, since slower traffic would be a jam itself."""
+    jam_density_veh_km_lane: float = Field(133.0, gt=0)
+    """k_jam of the look-ahead. A lower value slows the CAVs more."""
     roadblocks: bool = True
-    """false: leave moving jams alone."""
-    jam_share: float = Field(0.42, gt=0, le=0.6)
-    """Traffic below this share of the limit may be a moving jam."""
+    """false: with too few CAVs for the look-ahead, leave moving jams alone."""
     max_gate_veh_h_lane: float = Field(1550.0, ge=0)
     """A speed sign hardly passes more, so it is left clear where the bottleneck does."""
     climb_per_min: float = Field(0.007, ge=0, le=1)

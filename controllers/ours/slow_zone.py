@@ -30,7 +30,9 @@ _SLOWEST_KM_H = (10.0, 50.0)
 # The zone's speed falls twice as fast as it may rise.
 _RISE_KM_H_S = 0.8
 # Above this share of the limit the zone holds nobody. After so long a bottleneck is forgotten.
-_FREE_SHARE, _FORGET_S = 0.9, 120.0
+FREE_SHARE, _FORGET_S = 0.9, 120.0
+# A bottleneck that has been known for less may still turn out to be a sudden jam.
+_YOUNG_S = 30.0
 
 
 class SlowZone:
@@ -54,30 +56,38 @@ class SlowZone:
         """The bottleneck's cell, while one is known."""
         self.sustained_veh_h = 0.0
         """q*."""
-        self.span_km = 0.0, 0.0
-        """Where the zone starts and ends."""
-        self._speed_km_h, self._idle_s = self._road.speed_km_h, 0.0
+        self.cells = slice(0, 0)
+        """The zone's cells."""
+        self._speed_km_h, self._idle_s, self._known_s = self._road.speed_km_h, 0.0, 0.0
 
-    def speed_km_h(self, o: Observation, excess: Excess, holds: bool) -> float | None:
-        """Call once for each control step. None: it holds nobody. Unless it `holds`, it lets go."""
+    @property
+    def is_young(self) -> bool:
+        """Whether no bottleneck is known, or only since a moment."""
+        return self.cell is None or self._known_s < _YOUNG_S
+
+    def forget(self) -> None:
+        """Let the traffic go, until a bottleneck is found again."""
+        self.cell, self._known_s = None, 0.0
+
+    def speed_km_h(self, o: Observation, excess: Excess, searches: bool) -> float | None:
+        """Call once for each control step. None: it holds nobody."""
         top = self._road.speed_km_h
-        if holds:
+        if searches:
             self._find(excess)
-        wanted = top
-        if holds and self.cell is not None:
-            wanted = self._wanted_km_h(o, excess, self.cell)
+        wanted = top if self.cell is None else self._wanted_km_h(o, excess, self.cell)
         rise = _RISE_KM_H_S * self._step_s
         self._speed_km_h = min(
             max(wanted, self._speed_km_h - 2 * rise), self._speed_km_h + rise, top
         )
-        is_free = self._speed_km_h > _FREE_SHARE * top
+        is_free = self._speed_km_h > FREE_SHARE * top
         self._idle_s = self._idle_s + self._step_s if is_free else 0.0
+        self._known_s += self._step_s if self.cell is not None else 0.0
         if self._idle_s > _FORGET_S:
-            self.cell = None
+            self.forget()
         return None if is_free else self._speed_km_h
 
     def _wanted_km_h(self, o: Observation, excess: Excess, cell: int) -> float:
-        s, end_km = self._settings, self.span_km[1]
+        s, end_km = self._settings, self.cells.stop * self._road.cell_km
         from_km = end_km + _RUN_UP_KM / 2
         faded_veh_h = self.sustained_veh_h * (1 - _FADE_PER_MIN * self._step_s / 60)
         self.sustained_veh_h = max(faded_veh_h, excess.flow_veh_h[self._after(cell)])
@@ -110,7 +120,8 @@ class SlowZone:
         end = self.cell - self._run_up
         end_km = end * self._road.cell_km
         starts_km = [km for km in self._ramps_km if km < end_km]
-        self.span_km = max(0.0, end_km - self._settings.zone_km, *starts_km), end_km
+        start_km = max(0.0, end_km - self._settings.zone_km, *starts_km)
+        self.cells = slice(round(start_km / self._road.cell_km), end)
         arriving_veh_h = excess.flow_veh_h[max(0, end - self._cells(_READ_KM)) : end].mean()
         leaving_veh_h = excess.flow_veh_h[self._after(self.cell)]
         self.sustained_veh_h = float(min(arriving_veh_h, _FIRST_SHARE * leaving_veh_h))

@@ -11,8 +11,9 @@ from roadblock.networks import load_scenario
 from roadblock.networks.scenario.blinding import known_to
 from support import metered, observation, short
 
-DROP, MERGE, CORRIDOR = (
-    load_scenario(f"bench-2/{road}-freeway-idm") for road in ("lane-drop", "merge", "corridor")
+DROP, MERGE, CORRIDOR, LONG = (
+    load_scenario(f"bench-2/{road}-freeway-idm")
+    for road in ("lane-drop", "merge", "corridor", "moving-jam")
 )
 CAVS = CavStates(ids=("a", "b", "c"), position_km=np.array([0.1, 2.4, 2.6]))
 
@@ -33,7 +34,7 @@ def state(scenario, flow, slow=None, queues=None, demand=900.0):
 
 def last_action(scenario, states, **settings):
     known = known_to(scenario, informed=False)
-    controller = make_controller("adaptive", **{"roadblocks": False} | settings)
+    controller = make_controller("adaptive", **{"look_ahead_km": 0} | settings)
     controller.reset(known)
     for step, seen in enumerate(states):
         action = controller.control(replace(seen, time_s=10.0 * step), known)
@@ -48,7 +49,7 @@ def settled(scenario, flow, slow, **fields):
 def test_the_zone_passes_the_best_outflow_less_the_excess_at_the_flow_over_the_density():
     # At 40 km/h, cell 12 holds 25 vehicles. For v* = 50 km/h, 5 are in excess: 200 veh/h in 90 s.
     # The zone ends two cells before it, and has 40 veh/km.
-    settings = {"slow_share": 0.5, "headroom": -0.1, "zone_km": 2}
+    settings = {"slow_share": 0.5, "headroom": -0.1, "zone_km": 2, "zone_recovery_s": 90}
     action = last_action(DROP, settled(DROP, 4000, {12: 40}), **settings)
     assert action.cav_speed_km_h(CAVS) == [None, pytest.approx((3600 - 200) / 40, rel=1e-3), None]
 
@@ -66,9 +67,79 @@ def test_a_place_that_has_always_been_slow_is_no_bottleneck():
     assert action.cav_speed_km_h is None
 
 
+def cavs_in(*cells):
+    return CavStates(ids=tuple(map(str, cells)), position_km=(np.array(cells) + 0.5) / 4)
+
+
+def test_each_cav_before_a_jam_drives_at_the_speed_of_the_mean_density_up_to_its_head():
+    """Two cells hold 125 veh/km per lane, and the others 20. With k_jam = 135, v = 18 (135/k - 1).
+
+    From cells 23, 18 and 13, the mean up to the head in cell 27 is 62, 41 and 34 veh/km.
+    """
+    states = [state(LONG, 4000)] * 60 + [state(LONG, 4000, {26: 16, 27: 16})] * 6
+    action = last_action(LONG, states, look_ahead_km=4, jam_density_veh_km_lane=135)
+    steady = [18 * (135 / k - 1) for k in (41, 34)]
+    assert action.cav_speed_km_h(cavs_in(10, 18, 13, 23, 28)) == [
+        *(None, *map(pytest.approx, steady), 35, None)
+    ]
+
+
+def test_cavs_slow_down_for_a_jam_and_speed_up_after_it_gradually():
+    """By 2 and 1.2 km/h a second, in steps of 10 s."""
+    free, jam = state(LONG, 4000), state(LONG, 4000, {26: 16, 27: 16})
+    first = last_action(LONG, [free, jam], look_ahead_km=4)
+    after = last_action(LONG, [free, *[jam] * 6, free], look_ahead_km=4)
+    assert [x.cav_speed_km_h(cavs_in(24)) for x in (first, after)] == [[80], [47]]
+
+
+def test_slow_traffic_that_is_sparse_slows_nobody():
+    """As under a low speed limit."""
+    action = last_action(LONG, [state(LONG, 600, {26: 30, 27: 30})] * 20, look_ahead_km=4)
+    assert action.cav_speed_km_h is None
+
+
+def test_no_cav_is_slowed_for_a_jam_at_a_ramp_or_before_an_exit():
+    slow = {20: 16, 21: 16}
+    at_ramp = last_action(CORRIDOR, settled(CORRIDOR, 4000, {18: 16, 19: 16}), look_ahead_km=4)
+    assert at_ramp.cav_speed_km_h is None
+    exits = {"bottlenecks": [{"kind": "off-ramp", "position_km": 3.0, "share": 0.1}], "draws": []}
+    road = load_scenario(LONG, exits)
+    action = last_action(road, [state(road, 4000, slow)] * 6, look_ahead_km=4)
+    assert action.cav_speed_km_h(cavs_in(10, 18)) == [None, 35]
+
+
+def test_a_sudden_jam_gets_a_zone_only_once_it_has_stood_for_five_minutes():
+    def zone_acts(steps):
+        states = [state(LONG, 4000)] * 60 + [state(LONG, 4000, {27: 20})] * steps
+        action = last_action(LONG, states, look_ahead_km=0.5)
+        return action.cav_speed_km_h(cavs_in(20)) != [None]
+
+    assert [zone_acts(steps) for steps in (10, 30, 40, 80)] == [False, False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("share", "formation", "forms"),
+    [(0.2, "yielding", False), (0.1, "yielding", "on-demand"), (0.1, "rigid", True)],
+)
+def test_roadblocks_take_the_place_of_single_cavs_where_those_are_few(share, formation, forms):
+    controller = make_controller("adaptive")
+    controller.reset(load_scenario(LONG, {"cavs.share": share, "platoons.formation": formation}))
+    assert controller.forms_platoons == forms
+
+
+def test_in_sumo_single_cavs_dissolve_a_moving_jam():
+    settings = {"duration_s": 1100, "drain_s": 0, "output.emissions": False}
+    free, held = (
+        run(LONG, name, seed=103, settings=settings, figures=False) for name in ("none", "adaptive")
+    )
+    late = [done.detectors().query("time_s >= 1000").speed_km_h.min() for done in (free, held)]
+    assert late[0] < 15 < 40 < late[1]
+    assert held.summary["collisions"] == 0
+
+
 def test_with_few_cavs_a_sign_slows_the_zone_unless_the_bottleneck_is_wide():
     few = load_scenario(DROP, {"cavs.share": 0.05})
-    settings = {"slow_share": 0.5, "headroom": -0.1}
+    settings = {"slow_share": 0.5, "headroom": -0.1, "zone_recovery_s": 90}
     action = last_action(few, settled(few, 4000, {12: 40}), **settings)
     assert (action.limit_km_h, action.cav_speed_km_h) == ([pytest.approx(85, rel=1e-3)], None)
     assert last_action(few, settled(few, 6000, {12: 40}), **settings).limit_km_h == [None]
