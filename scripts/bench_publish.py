@@ -124,8 +124,11 @@ def enter(name: str, trials: pd.DataFrame, options: argparse.Namespace) -> None:
         both = pd.concat([table for table in (others, trials) if len(table)])
         both.round(3).to_csv(options.published / TRIALS, index=False, lineterminator="\n")
     entries = Published.read(options.published).board.controllers
-    entries = {label: x for label, x in entries.items() if label not in (name, f"{name} (tuned)")}
     label = name if name in (text, COMBINATION) else f"{name} (tuned)"
+    scored = Published.read(options.published).runs.index.unique("controller")
+    # Under a new label, a changed entry would pass as one that has never been scored.
+    label = next((x for x in (name, f"{name} (tuned)") if x in scored), label)
+    entries = {x: entry for x, entry in entries.items() if x not in (name, f"{name} (tuned)")}
     change_board(options, controllers=entries | {label: text})
 
 
@@ -149,11 +152,9 @@ def publish(stage: str, options: argparse.Namespace) -> list[str]:
     """Run the stage runs, confirmation, ablation or stamps. Returns what could not be stamped."""
     suite, refused = options.suite, []
     shipped = ready_for_stamps(options.published, suite.tasks)
-    tables = {"runs": shipped, "confirmation": shipped.confirmation()}
-    tables["ablation"] = shipped.ablation()
     with running(options) as (store, executor):
-        for name, table in tables.items():
-            if table is None or stage not in (name, "stamps"):
+        for name, table in shipped.tables().items():
+            if stage not in (name, "stamps"):
                 continue
             once = suite.file.score_once and name != "ablation"
             publisher = Publisher(table, suite.choose(options.tasks), store, executor, once)
@@ -188,9 +189,8 @@ def parse_options(arguments: list[str] | None) -> argparse.Namespace:
     if not (options.published / BOARD).exists():
         options.published.mkdir(parents=True, exist_ok=True)
         write_board(Published.empty(options.suite.file.seeds).board, options.published)
-    shipped = Published.read(options.published)
-    tables = shipped, shipped.confirmation(), shipped.ablation()
-    known = [label for table in tables if table for label in table.labels]
+    tables = Published.read(options.published).tables().values()
+    known = [label for table in tables for label in table.labels]
     for label in options.entries or []:
         if label not in known:
             parser.error(f"--entries: '{label}' is no entry. {suggest(label, known)}")

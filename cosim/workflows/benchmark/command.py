@@ -153,11 +153,16 @@ def _board(runs: pd.DataFrame) -> pd.DataFrame:
 def _notes(shipped: Published, board: pd.DataFrame) -> list[str]:
     notes, plan = shipped.board.notes, shipped.board.confirmation
     lines = [f"{label}: {notes[label]}" for label in board.controller if label in notes]
-    for label in board.controller[board.stale]:
-        if plan and label in plan.entries:
+    for label, is_stale in zip(board.controller, board.stale, strict=True):
+        if plan and is_stale and label in plan.entries:
             lines.append(
                 f"{label}: It has changed since this score. The confirmation on seeds "
                 f"{plan.seeds} is that of the present controller."
+            )
+        elif plan and label in plan.changed:
+            lines.append(
+                f"{label}: It was changed after a first score on seeds {shipped.board.seeds}. "
+                f"Quote its confirmation on seeds {plan.seeds}, which it had not met."
             )
     return lines
 

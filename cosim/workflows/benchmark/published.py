@@ -42,6 +42,14 @@ class Confirmation(Section):
     seeds: str
     entries: list[str]
     """Labels of the board. Several that are joined by + are a combined controller."""
+    changed: list[str] = []  # noqa: RUF012
+    """Those of them that changed after a score on the board's seeds. This one counts for them."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if others := set(self.changed) - set(self.entries):
+            raise ValueError(f"'{min(others)}' is under changed, but not among the entries")
+        return self
 
 
 class Ablation(Section):
@@ -149,6 +157,11 @@ class Published:
             return None
         entries = {label: self.board.text_of(label) for label in [BASELINE, *plan.entries]}
         return self._part(CONFIRMATION, plan.seeds, entries)
+
+    def tables(self) -> dict[str, "Published"]:
+        """The board as "runs", and its "confirmation" and "ablation" where it has them."""
+        found = {"runs": self, "confirmation": self.confirmation(), "ablation": self.ablation()}
+        return {name: table for name, table in found.items() if table}
 
     def _part(self, file: str, seeds: str, entries: dict[str, str]) -> "Published":
         board = self.board.model_copy(update={"seeds": seeds, "controllers": entries})

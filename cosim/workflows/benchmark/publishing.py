@@ -18,7 +18,7 @@ from ...storage.provenance import digest
 from ...studies.executors import Executor
 from ...studies.folder import RunStore
 from ...studies.planning import parse_seeds
-from .published import BOARD, COLUMNS, DECIMALS, KEY, STAMPS, Board, Key, Published, read_runs
+from .published import BOARD, COLUMNS, DECIMALS, KEY, RUNS, STAMPS, Board, Key, Published, read_runs
 from .scoring import Scoring
 from .stamps import scenario_keys
 from .suite import Task
@@ -97,14 +97,25 @@ class Publisher:
         return refused
 
     def _refuse_a_second_score(self, scoring: Scoring, labels: Collection[str]) -> None:
+        """Once a confirmation has a changed entry's score, the board may show it beside others."""
+        unconfirmed = set(labels) - self._confirmed()
         for key in scoring.stale():
             changed = self.table.runs.at[key, STAMPS[0]] != scoring.stamps(key)[0]
-            if changed and key[2] in labels:
+            if changed and key[2] in unconfirmed:
                 raise InputError(
                     f"{key[2]} has changed since it was scored on seed {key[3]}. If its results "
                     f"have not, use the stage stamps. Otherwise name it in {BOARD}'s "
-                    "[confirmation], with seeds that it has not met."
+                    "[confirmation] as changed, with seeds that it has not met, and run that first."
                 )
+
+    def _confirmed(self) -> set[str]:
+        """The changed entries whose present code has run on all seeds of the confirmation."""
+        plan, table = self.table.board.confirmation, self.table.confirmation()
+        if plan is None or table is None or self.table.path.name != RUNS:
+            return set()
+        scoring = Scoring([], self.tasks, parse_seeds(plan.seeds), table)
+        missing = [key for key in scoring.acting if key not in table.runs.index]
+        return set(plan.changed) - {key[2] for key in [*missing, *scoring.stale()]}
 
     def _scoring(self) -> Scoring:
         return Scoring([], self.tasks, parse_seeds(self.table.board.seeds), self.table)
@@ -124,8 +135,7 @@ class Publisher:
 
     def _write(self, runs: pd.DataFrame) -> None:
         """Rows of an entry that has left the board are dropped. Another may have joined since."""
-        now = Published.read(self.table.path.parent)
-        tables = (table for table in (now, now.confirmation(), now.ablation()) if table)
+        tables = Published.read(self.table.path.parent).tables().values()
         labels = [x for table in tables if table.path == self.table.path for x in table.labels]
         runs = runs.loc[runs.index.get_level_values("controller").isin(labels)]
         runs = runs.infer_objects().sort_index().round(DECIMALS)

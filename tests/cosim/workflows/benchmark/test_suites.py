@@ -87,6 +87,21 @@ def test_the_search_enters_its_best_finalist_and_a_changed_entry_is_not_scored_a
         "present controller."
     ]
 
+    with pytest.raises(InputError, match="alinea has changed since it was scored on seed 1"):
+        publish("runs", "--entries", "alinea")
+    file.write_text(file.read_text() + 'changed = ["alinea"]\n')
+    publish("runs", "--entries", "alinea")
+    board = bench(suite="my suite", out="out")
+    assert not board.stale.any()
+    assert board.attrs["notes"] == [
+        "alinea: It was changed after a first score on seeds 1. Quote its confirmation on seeds "
+        "2, which it had not met."
+    ]
+    file.write_text(file.read_text().replace("gain=9", "gain=8"))
+    for stage, seed in (("runs", 1), ("confirmation", 2)):
+        with pytest.raises(InputError, match=f"changed since it was scored on seed {seed}"):
+            publish(stage, "--entries", "alinea")
+
 
 def test_publishing_keeps_the_rows_of_an_entry_that_joined_meanwhile():
     Path("my suite/suite.toml").write_text(SEARCH)
