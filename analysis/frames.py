@@ -19,11 +19,58 @@ if TYPE_CHECKING:
 
 
 def read_trajectories(path: str | Path, how: TrajectoryFormat | None = None) -> pd.DataFrame:
-    """Any trajectory file that `roadblock analyze` reads, in Roadblock's own columns and SI units.
+    """Read a trajectory file into a table with the columns of `Run.trajectories`, in SI units.
 
-    It warns as the command does. `attrs["warnings"]` keeps the warnings, and `attrs["reading"]`
-    says how the file was understood. The result is held in memory; `analyze` and `edie_fields`
-    stream a file instead.
+    The table is held in memory; `analyze` and `edie_fields` stream a file instead.
+
+    Args:
+        path: Any trajectory file that `roadblock analyze` reads.
+        how: The columns, units and direction of travel, where the files do not state them.
+
+    Returns:
+        A row for each vehicle and sample. `attrs["reading"]` says how the file was understood, and
+        `attrs["warnings"]` keeps the warnings.
+
+    How a file is read:
+        - Times may be numbers, frames, clock times with or without dates, or a video's `01:02.5`.
+          The date may have its own column, as text or Excel's serial numbers. A clock without dates
+          may pass midnight once. NGSIM's time starts at 0.
+        - If only one of the units of time, position and speed is unknown, it is the one with which
+          the positions advance as the speeds say, within 3%.
+        - SUMO's rows are placed by lane and position, or else by `x` and `y`.
+        - Vehicles that go the other way are left out with a warning. If they drive over a quarter
+          as far as the rest, you must choose the direction.
+        - Pedestrians and cyclists that a column such as `type` or `class` names beside motor
+          vehicles are left out, unless you give `--column class=`. A `bike` may be a motorcycle,
+          and is kept.
+        - Repeated rows count once. A track is not joined across a gap of over five sample periods
+          (at least 5 s), or across a jump that no vehicle could make.
+
+    It warns if:
+        - The median speed is above 170 km/h, or no vehicle reaches 5 km/h.
+        - Positions and speeds differ by over 5%.
+        - Times and frame numbers give a rate that no camera has.
+        - Vehicles overlap in a lane, or a lane carries over 3,000 veh/h.
+        - A column such as `run` or `link` has two values at the same times and positions.
+        - Every track starts at 0 in a column called `distance`, which may be an odometer.
+        - Positions start again on each edge. `analyze` refuses such a file.
+
+    It refuses a file if:
+        - The median speed is above 300 km/h, or positions and speeds differ tenfold.
+        - The time stands still while frames advance.
+        - A quarter of the rows put a vehicle in two places.
+        - A column such as `direction` has several values, but all vehicles move the same way.
+          Choose one with `--where`; `--forward` or `--reverse` makes this a warning.
+
+    Example:
+        ```python
+        from roadblock.analysis import read_trajectories
+        from roadblock.cosim import run
+
+        done = run("lane-drop", settings={"duration_s": 120}, figures=False)
+        tracks = read_trajectories(done.folder / "trajectories.parquet")
+        print(tracks.attrs["reading"])
+        ```
     """
     with open_trajectories(Path(path), how or TrajectoryFormat()) as source:
         linker, parts = Linker(source.longest_gap_s), []
@@ -51,11 +98,34 @@ def edie_fields(
     per_lane: bool = False,
     how: TrajectoryFormat | None = None,
 ) -> pd.DataFrame:
-    """Edie's density, flow and speed, with the columns of edie.csv.
+    """Density, flow and speed in boxes of time and space, by Edie's definitions.
 
-    `trajectories` needs the columns time_s, vehicle and position_m, or a `how` that describes
-    others. `time_s` and `position_m` are windows (from, to); by default the grid covers the data.
-    Warnings and `attrs` are those of `read_trajectories`.
+    In a box of area A, density is the time that vehicles spend in it over A, flow is the distance
+    that they travel in it over A, and speed is flow over density. A vehicle moves in a straight
+    line between its samples. Where a window cuts the last box short, A is the part that remains. An
+    empty box has no speed.
+
+    Args:
+        trajectories: A table or file with the columns time_s, vehicle and position_m, or with
+            others that `how` describes.
+        dx_m: A box's length in m.
+        dt_s: A box's duration in s.
+        time_s: The window (from, to) in s. None: all of the data.
+        position_m: The window (from, to) in m. None: all of the data.
+        per_lane: Whether each lane gets its own rows.
+        how: The columns, units and direction of travel, where the files do not state them.
+
+    Returns:
+        The columns of `Run.edie`. Warnings and `attrs` are as for `read_trajectories`.
+
+    Example:
+        ```python
+        from roadblock.analysis import edie_fields
+        from roadblock.cosim import run
+
+        done = run("lane-drop", settings={"duration_s": 120}, figures=False)
+        print(edie_fields(done.trajectories(), dx_m=500, dt_s=30).head())
+        ```
     """
     check_boxes("time_s", time_s, dt_s)
     check_boxes("position_m", position_m, dx_m)
@@ -77,10 +147,25 @@ def plot_space_time(
     scenario: Scenario | None = None,
     how: TrajectoryFormat | None = None,
 ) -> "Figure":
-    """The space-time diagram: trajectories coloured by speed, with the platoons over them.
+    """Draw the space-time diagram: trajectories coloured by speed, and the roadblocks over them.
 
-    The arguments are those of `edie_fields`. With a `scenario`, its bottlenecks and actuators are
-    marked.
+    Args:
+        trajectories: A table or file, as for `edie_fields`.
+        title: The figure's title.
+        time_s: The window (from, to) in s. None: all of the data.
+        position_m: The window (from, to) in m. None: all of the data.
+        per_lane: Whether each lane gets its own panel.
+        scenario: A scenario whose bottlenecks and actuators are to be marked.
+        how: The columns, units and direction of travel, where the files do not state them.
+
+    Example:
+        ```python
+        from roadblock.analysis import plot_space_time
+        from roadblock.cosim import run
+
+        done = run("lane-drop", settings={"duration_s": 120}, figures=False)
+        plot_space_time(done.trajectories(), per_lane=False).savefig("space_time.png")
+        ```
     """
     from .figures.fields import plot_diagram
     from .figures.marks import marks_of

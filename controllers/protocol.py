@@ -27,12 +27,16 @@ def _generator() -> np.random.Generator:
 
 @dataclass(frozen=True, kw_only=True)
 class CavStates:
-    """The CAVs on the stretch that are in no platoon, with a value each in every field."""
+    """The CAVs on the study section that are in no roadblock. Each field has a value per CAV."""
 
     ids: tuple[str, ...] = ()
+    """The vehicles' names."""
     position_km: Floats = field(default_factory=_empty)
+    """From the start of the study section."""
     lane: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """0 is the outer (right) lane at the entry."""
     speed_km_h: Floats = field(default_factory=_empty)
+    """The present speed."""
     gap_m: Floats = field(default_factory=_empty)
     """From bumper to bumper. Infinite if no leader is within 300 m."""
     leader_speed_km_h: Floats = field(default_factory=_empty)
@@ -49,6 +53,7 @@ class DetectorReading:
     time_s: float = math.nan
     """When that period began."""
     flow_veh_h: float = math.nan
+    """The vehicles whose fronts crossed it. One that changes lanes on it counts once."""
     speed_km_h: float = math.nan
     """The mean of the vehicles that passed. If none did: the speed limit, or 0 in a standstill."""
     occupancy_percent: float = math.nan
@@ -65,9 +70,14 @@ class Readings(dict[str, DetectorReading]):
 
 @dataclass(frozen=True)
 class Observation:
-    """The controlled stretch at one control step. Densities and flows are over all lanes."""
+    """What a controller is shown at one control step. Densities and flows are over all lanes.
+
+    Cells run from upstream. Ramps, meters and speed limit signs are in the order of the scenario's
+    file. A "platoon" is a rolling roadblock.
+    """
 
     time_s: float
+    """The simulated time, on the scenario's clock."""
     density_veh_km: Floats
     """Per cell, upstream first."""
     flow_veh_h: Floats
@@ -75,11 +85,11 @@ class Observation:
     inflow_veh_h: float
     """Into the first cell, during the last control step."""
     platoon_ids: Ints
-    """The platoons on the stretch, oldest first. They are numbered from 1 as they are due."""
+    """The roadblocks on the study section, oldest first. They are numbered from 1."""
     platoon_position_km: Floats
-    """From the start of the stretch."""
+    """From the start of the study section."""
     platoon_speed_km_h: Floats
-    """Realised, not commanded."""
+    """How fast each roadblock really drives, which may be below its command."""
     _: KW_ONLY
     platoon_is_wall: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, np.bool_))
     """Per platoon: whether its CAVs are held abreast now. A yielding one's are only while its
@@ -89,11 +99,14 @@ class Observation:
     occupancy_percent: Floats = field(default_factory=_empty)
     """Per cell: the share of its through lanes' length that vehicles covered in that step."""
     lanes: tuple[int, ...] = ()
-    """The lane numbers of the columns below. 0 is the outer lane at the entry."""
+    """The lane numbers of the columns below. 0 is the outer lane at the entry.
+
+    A macroscopic model has one column.
+    """
     lane_speed_km_h: Floats = field(default_factory=_empty)
     """Shaped (cells, lanes), with NaN where a cell lacks the lane."""
     lane_occupancy_percent: Floats = field(default_factory=_empty)
-    """Likewise."""
+    """Shaped (cells, lanes), with NaN where a cell lacks the lane."""
     ramp_queue_veh: Floats = field(default_factory=_empty)
     """Per on-ramp, in the file's order, with those who wait to enter it."""
     ramp_flow_veh_h: Floats = field(default_factory=_empty)
@@ -107,7 +120,7 @@ class Observation:
     sign_speed_km_h: Floats = field(default_factory=_empty)
     """Per speed sign: the mean speed under it."""
     platoons_forming: int = 0
-    """Those that were asked for on demand, and are not on the stretch yet."""
+    """The roadblocks that were asked for on demand, and are not on the study section yet."""
     cavs: CavStates = field(default_factory=CavStates)
     """There are none unless the scenario states cavs.share."""
     detectors: Mapping[str, DetectorReading] = field(default_factory=Readings)
@@ -151,20 +164,34 @@ class DetectorObservation(Observation):
 
 @dataclass(frozen=True, kw_only=True)
 class Action:
-    """Commands for any of the actuators. One whose field is left out goes on as it was."""
+    """Commands for any of the actuators. One whose field is left out keeps its last command.
+
+    A number outside its actuator's range is clipped, with a warning. NaN, infinity (except for a
+    meter) or a list of the wrong length fails the run.
+
+    Example:
+        ```python
+        from roadblock.controllers import Action
+
+        Action(meter_veh_h={"east-meter": 600}, limit_km_h=[80, None])
+        ```
+    """
 
     platoon_speed_km_h: Speeds | None = None
-    """One per platoon; None dissolves it. The timetable's platoons form once this is given."""
+    """A speed for each roadblock, or None to dissolve it for good.
+
+    The timetable's roadblocks form once this has been given.
+    """
     meter_veh_h: ByDevice | None = None
     """One rate per ramp meter in the file's order, or {id: rate}. None turns that meter off."""
     limit_km_h: ByDevice | None = None
     """One limit per speed sign in the file's order, or {id: limit}. None clears that sign."""
     devices: Mapping[str, float | None] | None = None
-    """Commands for roadside devices of any kind, by id. None puts that one back to rest."""
+    """Commands for roadside devices of any kind, by id. None returns a device to its default."""
     form_platoon: bool = False
-    """Form one platoon now. The controller must have `forms_platoons = "on-demand"`."""
+    """Form one roadblock now. The controller must have `forms_platoons = "on-demand"`."""
     form_lanes: Sequence[int] | None = None
-    """The lanes that this platoon holds. None: all through lanes."""
+    """The lanes that this roadblock holds. None: all through lanes."""
     form_at_km: float | None = None
     """Where its CAVs are recruited. None: in the upstream buffer."""
     cav_speed_km_h: Speeds | Steering | None = None
@@ -173,18 +200,46 @@ class Action:
 
 
 class Controller(Protocol):
-    """Commands the actuators at every control step.
+    """A class or function that commands the actuators at every control step.
 
-    A controller may also have `reset(scenario)`, which is called before the run;
-    `forms_platoons`, which is False to leave the CAVs to drive like anyone else, or "on-demand"
-    to do without the timetable; `needs_actuators`, the kinds without which a run is refused;
-    `informed`, which is True to be shown the whole scenario also where control.blind is true;
-    `needs_cells`, which is False after `reset` if it reads only detectors, ramps and devices;
-    `choose_actuators(scenario, offered)`, which is called before these are read, with the kinds
-    that the backend offers; `run_warnings`, lines that join the run's warnings when it ends; and
-    `tuning_ranges`, the ranges that `tune` searches by default, as in {"gain": "20:300:log"}.
+    Only `control` is required.
+
+    Optional members:
+        - `reset(scenario)` is called once before the run.
+        - `forms_platoons`: False lets the CAVs drive like anyone else, and "on-demand" forms
+          roadblocks only when an `Action` asks for one. The default follows the timetable.
+        - `needs_actuators`: any of "ramp-meter", "speed-sign" and "single-cavs". A run without them
+          is refused.
+        - `needs_cells = False`: it reads only `time_s`, `detectors`, `devices`, `meter_veh_h`,
+          `limit_km_h`, `rng` and the three `ramp_` fields. Reading another field fails the run. It
+          is read after `reset`, and has no effect if roadblocks can form or single CAVs are needed.
+        - `informed = True`: it is shown the whole scenario also where `control.blind` is true.
+        - `choose_actuators(scenario, offered)` is called before `forms_platoons` and
+          `needs_actuators` are read, so that they can depend on the road. `offered` has the kinds
+          of actuator that the backend has.
+        - `tuning_ranges`: the ranges that `tune` searches, as in `{"gain": "20:300:log"}`.
+        - `run_warnings`: a list of sentences that join the run's warnings when it ends.
+
+    Example:
+        ```python
+        from roadblock.controllers import Action
+        from roadblock.cosim import run
+
+        class FixedRate:
+            forms_platoons = False
+
+            def control(self, observation, scenario):
+                return Action(meter_veh_h=[900] * len(scenario.meters))
+
+        run("hegyi-2005", FixedRate, backend="metanet", figures=False)
+        ```
     """
 
     def control(self, observation: Observation, scenario: Scenario) -> Speeds | Action:
-        """An `Action`, or one speed in km/h per platoon, where None dissolves that platoon."""
+        """Return an `Action`, or a speed in km/h for each roadblock, where None dissolves it.
+
+        Args:
+            observation: The traffic at this control step.
+            scenario: The scenario, or for a blind controller the part of it that it may know.
+        """
         ...

@@ -30,7 +30,15 @@ _BUILT_IN = {
 
 
 def controller_names() -> list[str]:
-    """Names of the built-in controllers."""
+    """The names of the built-in controllers.
+
+    Example:
+        ```python
+        from roadblock.controllers import controller_names
+
+        print(controller_names())
+        ```
+    """
     return list(_BUILT_IN)
 
 
@@ -50,7 +58,23 @@ def check_settings(name: str, given: Mapping[str, Any], known: list[str]) -> Non
 
 
 def make_controller(name: str, **settings: Any) -> Controller:
-    """A built-in controller, such as `make_controller("gn-lqrp", horizon=10)`."""
+    """Make a built-in controller, for example to call it from a controller of your own.
+
+    Call its `reset(scenario)`, if it has one, before `control`.
+
+    Args:
+        name: One of `controller_names()`.
+        **settings: Its settings, each in the unit that ends its name. `roadblock list` has them.
+
+    Example:
+        ```python
+        from roadblock.controllers import make_controller
+        from roadblock.networks import load_scenario
+
+        controller = make_controller("gn-lqrp", horizon=10)
+        controller.reset(load_scenario("paper"))
+        ```
+    """
     cls = built_in_class(name)
     check_settings(name, settings, list(cls.Settings.model_fields))
     try:

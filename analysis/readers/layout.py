@@ -28,18 +28,46 @@ _HELPERS = ("frame", "date", "direction", "x", "y", "x_speed", "y_speed")
 
 @dataclass(frozen=True, kw_only=True)
 class TrajectoryFormat:
-    """What a trajectory file does not say itself. Each field is an option of `analyze`."""
+    """What a file of trajectories or detector readings does not say about itself.
+
+    Each field is an option of `roadblock analyze`.
+
+    Example:
+        ```python
+        from roadblock.analysis import TrajectoryFormat
+
+        how = TrajectoryFormat(columns={"vehicle": "track"}, units={"position": "ft"})
+        ```
+    """
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    """The file's column for time, vehicle, position, lane, speed or platoon; '' for none."""
+    """The file's column for each meaning, by its name or its number from 1; '' for none.
+
+    Trajectories have time, vehicle, position, lane, speed and platoon. Detectors have time, date,
+    position, station, kind, lane, flow, speed and occupancy; the last three take a list with
+    commas, with a column for each lane.
+    """
     units: Mapping[str, str] = field(default_factory=dict)
-    """The unit of time, position or speed, such as 'ms', '25fps', 'ft' or 'km/h'."""
+    """The unit of each quantity whose column does not name one.
+
+    - time: s, ms, min, h, d, or a frame rate such as 25fps. mm:ss or hh:mm says what 01:02 is. For
+      a detector matrix with numbered columns, it is the seconds of one column.
+    - position: m, km, ft, mi, or the metres in one step, such as 0.05 for pixels.
+    - speed: m/s, km/h, ft/s or mph.
+    - flow, for detectors: veh (per interval) or veh/h. Write veh/300s if counts of 5 minutes lie
+      further apart than that.
+    """
     where: Mapping[str, str] = field(default_factory=dict)
-    """Only rows with these values are read."""
+    """Only rows with these values in these columns are read.
+
+    "2" also finds 2.0, and "E0_*" finds every value that starts with "E0_".
+    """
     net: str | Path | None = None
     """A SUMO network, along which positions are measured."""
     from_edge: str | None = None
+    """The first edge of the road in `net`, if it has several roads."""
     to_edge: str | None = None
+    """The last edge of that road."""
     tracks_in_order: bool = False
     """The file has no vehicle ids, and lists one vehicle's rows after another's."""
     reverse: bool = False
@@ -47,7 +75,9 @@ class TrajectoryFormat:
     forward: bool = False
     """Read the traffic that moves toward larger positions, where the file has both."""
     decimal: Decimal | None = None
+    """"point" or "comma", where no number shows whether 1,234 has a decimal comma."""
     date_order: DateOrder | None = None
+    """"day-first" or "month-first", where no date shows what 01/02/2024 means."""
 
 
 @dataclass(frozen=True)

@@ -118,14 +118,45 @@ def compare_runs(
     metrics: Sequence[str] | None = None,
     effect_percent: float = 1.0,
 ) -> pd.DataFrame:
-    """Compare every pair of controllers in a table such as a study's runs.csv.
+    """Compare every pair of controllers in a table of runs, paired by seed.
 
-    Gives a row per pair and metric, for each combination of the columns in `by`. A difference is
-    `controller` less `baseline`, and the study's baseline (`none`, or else the first controller)
-    is always on the `baseline` side. Holm's correction spans all pairs of one metric, in
-    each combination.
-    `seeds_for_effect` is for a difference of `effect_percent` of the baseline's mean. With a
-    column `design_stage`, intervals and tests are those of Stein's two-stage design.
+    Args:
+        runs: A table such as a study's runs.csv, with the columns controller and seed. With a
+            column design_stage, intervals and tests are those of Stein's two-stage design.
+        baseline: The label that is always on the baseline's side of a pair. None: "none", or else
+            the first controller.
+        by: The varied columns. Controllers are compared within each combination of their values.
+        metrics: The columns to compare. None: all of the usual ones that the table has.
+        effect_percent: The difference that `seeds_for_effect` is for, in % of the baseline's mean.
+
+    Returns:
+        The table of comparison.csv, with a row for each pair and metric.
+
+    Columns:
+        - `difference`, `ci_low`, `ci_high`: the mean of `controller` minus `baseline`, in the
+          metric's unit, with Student's 95% interval.
+        - `p_value`, `p_holm`: the paired t-test, and Holm's correction over all pairs of that
+          metric and combination.
+        - `verdict`: "better" or "worse" if `p_holm` is below 0.05, or else "no clear difference".
+        - `seeds_won`, `worst_seed`, `worst_difference`: the result seed by seed.
+        - `seeds_for_effect`, `seeds_for_observed`: the seeds that give one test 80% power for
+          `effect_percent`, and for the observed difference.
+        - `delay_recovered`: the time saved, over the baseline's delay against the run without the
+          bottleneck. It is a ratio of means, with Fieller's 95% interval.
+        - `holds_traffic_outside`: the travel time on the study section improves by over 0.5%, but
+          the total time spent by less than half as much. For fuel and CO2: they fall, but the wait
+          at the entry grows by over 0.5% of the total time spent.
+
+    Example:
+        ```python
+        from roadblock.analysis import compare_runs
+
+        import pandas as pd
+
+        runs = pd.read_csv("docs/published/runs.csv")
+        pairs = compare_runs(runs, metrics=["total_time_veh_h"])
+        print(pairs[["controller", "baseline", "difference", "verdict"]].head())
+        ```
     """
     for column in ("controller", "seed", *by, *(metrics or ())):
         if column not in runs:

@@ -38,16 +38,28 @@ class Step(NamedTuple):
 class TrafficModel(ABC):
     """A macroscopic model of a scenario's road, x[k+1] = f(x[k], u[k]). `make_model` makes one.
 
-    It has `cells` cells of `cell_km`, with `lanes` lanes each, and a time step of `step_s`. Both
-    are its own: they need not be the road's cells or the control step.
+    It has `cells` cells of `cell_km`, with `lanes` lanes each, and a time step of `step_s`. These
+    need not be the road's cells or the control step.
 
-        model = make_model("metanet", scenario)
-        state = model.state_of(observation)
-        ahead = model.predict(state, ModelInputs(meter_veh_h=[900]), duration_s=600)
+    Args:
+        scenario: The road, its devices and the model's parameters.
+        cell_km: The wanted length of a cell in km. None: the road's own cells.
+        step_s: The time step in s. None: the longest stable one that divides the control step.
+
+    Example:
+        ```python
+        from roadblock.controllers import ModelInputs, make_model
+
+        model = make_model("metanet", "hegyi-2005")
+        state, inputs = model.initial_state(), ModelInputs(meter_veh_h=[900])
+        ahead = model.predict(state, inputs, duration_s=600)
         print(ahead.total_time_veh_h, ahead.ramp_queue_veh.max())
+        a, b = model.jacobians(state, inputs)
+        ```
     """
 
     free_speed_km_h: float
+    """The speed of light traffic."""
     _SAMPLED_AT = 0.5
     """The share of a step after which the scenario's demand is read."""
 
@@ -79,7 +91,14 @@ class TrafficModel(ABC):
         )
 
     def state_of(self, observation: Observation) -> ModelState:
-        """What a controller is shown, on this model's cells. Nobody is seen to wait to enter."""
+        """An observation as a state on this model's cells.
+
+        The queue at the entry is 0, since a controller does not see it. The speeds are means over
+        the last control step.
+
+        Args:
+            observation: The traffic at this control step.
+        """
         o = observation
         density = regrid(o.density_veh_km, self.cells)
         weights = o.density_veh_km + 1e-9
@@ -92,7 +111,12 @@ class TrafficModel(ABC):
         )
 
     def step(self, state: ModelState, inputs: ModelInputs | None = None) -> ModelState:
-        """The state `step_s` later. Without `inputs`, nothing is controlled."""
+        """The state `step_s` later, with the flows that led to it.
+
+        Args:
+            state: The state now.
+            inputs: The commands during the step. None: no control.
+        """
         return self._advance(state, self._complete(state, inputs or ModelInputs()))
 
     def predict(
@@ -101,9 +125,13 @@ class TrafficModel(ABC):
         inputs: ModelInputs | Sequence[ModelInputs] | None,
         duration_s: float,
     ) -> Prediction:
-        """The states over the next `duration_s`, in whole steps that reach at least that far.
+        """The states over a horizon, and their total time spent.
 
-        `inputs` hold throughout. Several follow each other, for an equal share of the steps each.
+        Args:
+            state: The state now.
+            inputs: The commands over the whole horizon, or a list of them that each hold for an
+                equal share of it. None: no control.
+            duration_s: The horizon in s. It is rounded up to whole steps.
         """
         plan = [inputs] if inputs is None or isinstance(inputs, ModelInputs) else list(inputs)
         steps = math.ceil(duration_s / self.step_s - 1e-9)
@@ -119,7 +147,11 @@ class TrafficModel(ABC):
         return Prediction(states=states, total_time_veh_h=total)
 
     def vehicles(self, state: ModelState) -> float:
-        """How many are on the road, or wait at the entry or on a ramp."""
+        """The number of vehicles that are on the road, or wait at the entry or on a ramp.
+
+        Args:
+            state: A state of this model.
+        """
         waiting = state.ramp_queue_veh.sum() + state.entry_queue_veh
         return float(state.density_veh_km.sum() * self.cell_km + waiting)
 
@@ -131,6 +163,10 @@ class TrafficModel(ABC):
         x is `state.vector()`, and u has the meters' rates, the signs' limits and the roadblocks'
         speeds. An input that does not bind has a column of zeros. They are exact, by the complex
         step Im f(x + ih) / h; where the model has a kink, they are those of one side.
+
+        Args:
+            state: The state at which to linearise.
+            inputs: The commands at which to linearise, in veh/h and km/h. None: no control.
         """
         given = self._complete(state, inputs or ModelInputs())
         x = state.vector()
@@ -148,7 +184,11 @@ class TrafficModel(ABC):
         return both[:, : len(x)], both[:, len(x) :]
 
     def demand(self, time_s: float) -> ModelInputs:
-        """The scenario's demands and exit shares in the step from `time_s`."""
+        """The scenario's demands and exit shares during one step.
+
+        Args:
+            time_s: The start of that step, in s on the scenario's clock.
+        """
         return ModelInputs(
             demand_veh_h=self._scheduled("entry", time_s)[0],
             ramp_demand_veh_h=self._scheduled("on-ramps", time_s),

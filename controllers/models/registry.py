@@ -14,12 +14,20 @@ def make_model(
 ) -> TrafficModel:
     """A macroscopic model of a scenario's road, ramps, bottlenecks and devices.
 
-    `name` is "ctm" or "metanet", and the scenario's table of that name has the parameters. The
-    road is cut into equal cells as near to `cell_km` as fits; unset, they are the road's own.
-    `step_s` is the time step; unset, it is the longest stable one that divides the control step.
+    Args:
+        name: "ctm" or "metanet". The scenario's table of that name has the parameters.
+        scenario: A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+        cell_km: The wanted length of a cell in km. The road is cut into equal cells as near to it
+            as fits. None: the road's own cells.
+        step_s: The time step in s. None: the longest stable one that divides the control step.
+
+    Example:
+        ```python
+        from roadblock.controllers import make_model
 
         model = make_model("metanet", "hegyi-2005")
-        model.predict(model.initial_state(), None, 9000).total_time_veh_h  # 1433.8
+        print(model.predict(model.initial_state(), None, 9000).total_time_veh_h)  # 1433.8
+        ```
     """
     if name not in MODELS:
         raise InputError(f"'{name}' is no traffic model. {suggest(name, MODELS)}")

@@ -20,6 +20,7 @@ class ModelState:
     """
 
     time_s: float
+    """On the scenario's clock."""
     density_veh_km: Floats
     """Per cell, upstream first."""
     speed_km_h: Floats
@@ -43,7 +44,11 @@ class ModelState:
         return np.concatenate([*parts, [self.entry_queue_veh], self.roadblock_km])
 
     def with_vector(self, x: Floats) -> "ModelState":
-        """The state at the same time whose `vector` is x."""
+        """The state at the same time that has another state vector.
+
+        Args:
+            x: The values in the order of `vector`, in veh/km, km/h, vehicles and km.
+        """
         cells, ramps = len(self.density_veh_km), len(self.ramp_queue_veh)
         density, speed, queues, entry, places = np.split(x, np.cumsum([cells, cells, ramps, 1]))
         return ModelState(
@@ -73,9 +78,9 @@ class ModelInputs:
     demand_veh_h: float | None = None
     """At the entry. None: the scenario's, which a blind controller cannot read."""
     ramp_demand_veh_h: ArrayLike | None = None
-    """Per on-ramp. None: likewise."""
+    """Per on-ramp. None: the scenario's."""
     exit_share: ArrayLike | None = None
-    """Per off-ramp. None: likewise."""
+    """Per off-ramp: the share of the passing traffic that leaves. None: the scenario's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +88,7 @@ class Prediction:
     """A model's states after each of its steps, and what they cost."""
 
     states: list[ModelState]
+    """The state after each step."""
     total_time_veh_h: float
     """Total time spent (TTS) on the road and in the queues: T times the sum of the vehicles."""
 

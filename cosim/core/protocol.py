@@ -20,11 +20,15 @@ class Setup:
     """All that a backend is given."""
 
     scenario: Scenario
+    """With the values that this seed has drawn."""
     seed: int
+    """Fixes the traffic."""
     recorder: Recorder
+    """Takes the samples of the vehicles."""
     formation: bool = True
     """False: the CAVs are only followed, and drive like anyone else."""
     gui: bool = False
+    """Whether to open the simulator's window."""
     folder: Path | None = None
     """The run folder, for files of the simulator's own. None: keep no files."""
     timetable: bool = True
@@ -54,6 +58,7 @@ class Orders:
     devices: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """The settings of each kind of device that has been commanded, meters and signs too."""
     request: Request | None = None
+    """A roadblock that is to form now, with its lanes and place."""
     steer: Callable[[CavStates], list[float | None]] | None = None
     """Call it before each actuation step. It gives a speed in km/h, or None, for each CAV."""
 
@@ -63,12 +68,19 @@ class Totals:
     """The state of a run so far. Demanded is the sum of the three counts after it."""
 
     total_time_veh_h: float
+    """The total time spent (TTS), with all waiting."""
     vehicles_demanded: float
+    """Those that have wanted to enter."""
     vehicles_finished: float
+    """Those that have left."""
     vehicles_on_road: float
+    """Those that are driving."""
     vehicles_waiting: float
+    """Those that wait to enter."""
     collisions: int = 0
+    """As the simulator counts them."""
     teleports: int = 0
+    """Times that the simulator moved a stuck vehicle on."""
     vehicles_waiting_elsewhere: float = 0
     """Those of the waiting vehicles that wait on a ramp or another road, not at the entry."""
 
@@ -78,7 +90,9 @@ class Findings:
     """What a backend adds to the summary at the end."""
 
     metrics: Mapping[str, float] = field(default_factory=dict)
+    """Further keys of the summary."""
     warnings: tuple[str, ...] = ()
+    """Sentences that join the run's warnings."""
     lanes_held: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     """For each platoon: the lanes that it was to hold, and those that it held at its best."""
     trips: pd.DataFrame | None = None
@@ -89,20 +103,46 @@ class Findings:
 class Backend(Protocol):
     """A simulation, ready at `scenario.begin_s` once its class is called with a `Setup`.
 
-    One that does more than set the platoons' speeds lists its kinds in the class's `actuators`,
-    and has `act(orders)`, which is called before `advance` once a controller gives an `Action`.
-    One that follows a scenario's drain_s and gate_veh_h has `drains_and_gates = True`.
+    It calls `recorder.start(lanes)` once, `recorder.add(time_s, vehicles, position_m, lane,
+    speed_m_s)` at each sample, and `recorder.set_platoon` for the CAVs of roadblocks.
+    `recorder.cells()` then gives it the densities and flows.
+
+    Optional members:
+        - `actuators`: the kinds that it has, of "ramp-meter", "speed-sign", "lane-control",
+          "platoons-on-demand" and "single-cavs". Other kinds are refused before a run.
+        - `act(orders)` gets their `Orders` before `advance`, once a controller gives an `Action`.
+        - `drains_and_gates = True`: its demand stops at `scenario.end_s`, and passes `gate_veh_h`.
+          Without it, a scenario with `drain_s` or `gate_veh_h` is refused.
+        - `cav_following = True`: its CAVs take `cavs.model` and `cavs.time_gap_s`. Without it, a
+          scenario with either is refused.
+        - `check(scenario)` is static, and raises `InputError` before any run starts.
+
+    Example:
+        ```python
+        # Needs a backend of your own.
+        from roadblock.cosim import check_backend, run
+
+        check_backend(MyBackend)
+        run("paper", "gn-lqr", backend=MyBackend)
+        ```
     """
 
     microscopic: bool
     """True: the recorder gets every vehicle, and the metrics come from it."""
 
     def observe(self) -> Observation:
-        """The true state now. Observing changes nothing."""
+        """The true state now. Observing changes nothing.
+
+        If it leaves out `platoon_is_wall`, its roadblocks count as rigid.
+        """
         ...
 
     def advance(self, speeds_km_h: Mapping[int, float | None]) -> None:
-        """Simulate one control step with a speed for each observed platoon. None dissolves it."""
+        """Simulate one control step.
+
+        Args:
+            speeds_km_h: A speed in km/h for each observed roadblock's id. None dissolves it.
+        """
         ...
 
     def totals(self) -> Totals:

@@ -37,13 +37,32 @@ Reward = Callable[[Observation, Scenario, float], float]
 
 
 class RoadblockEnv(gymnasium.Env[Vector, Floats]):
-    """One episode is one run, and one step is one control step.
+    """The Gymnasium environment `Roadblock-v0`. An episode is a run, and a step a control step.
 
-    The action has values from -1 to 1 for the platoons, and for the scenario's meters and signs.
-    `on_demand` adds the forming and dissolving of platoons, and `max_cavs` that many single CAVs.
-    The reward is minus the total time spent during the step, in veh h, which includes vehicles
-    that wait to enter. `observe(observation, scenario)` and `reward(observation, scenario,
-    spent_veh_h)` replace the built-in ones. The last step's info holds the run's "summary".
+    The action has values from -1 to 1 for the roadblocks and the scenario's devices. The reward is
+    minus the total time spent during the step, in veh h, which includes the vehicles that wait to
+    enter. The last step's info holds the run's "summary".
+
+    Args:
+        scenario: A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+        backend: "sumo", "ctm", "metanet", "transmodeler", or a `Backend` class of your own.
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        max_platoons: The number of roadblock slots; 0 does without roadblocks. None: enough while
+            roadblocks average 20 km/h.
+        on_demand: Whether the action also forms and dissolves roadblocks.
+        max_cavs: The number of single CAVs that the action drives.
+        observe: `observe(observation, scenario)` replaces the built-in observation.
+        reward: `reward(observation, scenario, spent_veh_h)` replaces the built-in reward.
+        render_mode: "rgb_array" lets `render` draw the episode.
+
+    Example:
+        ```python
+        from roadblock.cosim import RoadblockEnv
+
+        env = RoadblockEnv("hegyi-2005", backend="metanet")
+        vector, info = env.reset(seed=101)
+        vector, reward, terminated, truncated, info = env.step(env.action_space.sample())
+        ```
     """
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
@@ -87,12 +106,20 @@ class RoadblockEnv(gymnasium.Env[Vector, Floats]):
         return self._simulation.observation
 
     def action_for(self, speeds_km_h: ArrayLike | Action) -> Floats:
-        """The action for a controller's answer: the platoons' speeds, or an `Action`."""
+        """The action that stands for a controller's answer, for imitation learning.
+
+        Args:
+            speeds_km_h: The roadblocks' speeds in km/h, or an `Action`.
+        """
         now = self._simulation.observation if self._simulation else None
         return self._vectors.action_for(speeds_km_h, now)
 
     def controller(self, policy: Callable[[Vector], ArrayLike]) -> "PolicyController":
-        """A policy that was trained here, as a controller with the same vectors."""
+        """A policy that was trained here, as a controller with the same vectors.
+
+        Args:
+            policy: A function from this environment's observation to its action.
+        """
         parts = self._vectors.parts
         return PolicyController(
             policy,
@@ -105,7 +132,12 @@ class RoadblockEnv(gymnasium.Env[Vector, Floats]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
-        """`seed` is the seed of `run`. Without one, a seed above 1000 is drawn."""
+        """Start an episode. Returns the observation, and an info with the "seed".
+
+        Args:
+            seed: Gives the traffic of `run` with this seed. None: a seed above 1000 is drawn.
+            options: Gymnasium's argument, which is not used.
+        """
         super().reset(seed=seed)
         self.close()
         seed = int(self.np_random.integers(1001, limits.SEED)) if seed is None else seed % 2**31
@@ -117,6 +149,9 @@ class RoadblockEnv(gymnasium.Env[Vector, Floats]):
 
         An episode is terminated if it ends with an empty road, and truncated if time runs out
         while vehicles still drive or wait.
+
+        Args:
+            action: Values from -1 to 1. One beyond that is clipped, with a warning.
         """
         simulation = self._simulation
         if simulation and self._cut_off:
@@ -202,9 +237,25 @@ def _encode(vectors: Vectors, observe: Observe | None, observation: Observation)
 
 
 class PolicyController:
-    """A policy, from the environment's observation to its action, as a controller.
+    """A trained policy as a controller for `run`, `compare` and `bench`.
 
-    The other arguments must be the environment's; `RoadblockEnv.controller` passes them.
+    All arguments but the first must be those of the environment in which it was trained.
+    `RoadblockEnv.controller` passes them for you.
+
+    Args:
+        policy: A function from the environment's observation to its action.
+        max_platoons: The number of roadblock slots.
+        on_demand: Whether the policy forms and dissolves roadblocks.
+        max_cavs: The number of slots for single CAVs.
+        observe: The function that replaces the built-in observation.
+
+    Example:
+        ```python
+        from roadblock.cosim import PolicyController, run
+
+        agent = PolicyController(lambda vector: [-0.2, 1, 1], max_platoons=0)
+        run("hegyi-2005", agent, backend="metanet", figures=False)
+        ```
     """
 
     def __init__(
@@ -223,11 +274,20 @@ class PolicyController:
             self.forms_platoons = "on-demand" if on_demand else False
 
     def reset(self, scenario: Scenario) -> None:
-        """Size the vectors as the environment does for this scenario."""
+        """Size the vectors as the environment does.
+
+        Args:
+            scenario: The scenario of the coming run.
+        """
         self._vectors = Vectors(scenario, self.max_platoons, self._on_demand, self._max_cavs)
 
     def control(self, observation: Observation, scenario: Scenario) -> Speeds | Action:
-        """The policy's action as commands."""
+        """The policy's action as commands.
+
+        Args:
+            observation: The traffic at this control step.
+            scenario: The run's scenario, which `reset` has already seen.
+        """
         vector = _encode(self._vectors, self._observe, observation)
         return self._vectors.decode(self.policy(vector), observation)
 

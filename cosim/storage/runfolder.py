@@ -49,10 +49,22 @@ ENTRIES = (
 
 @dataclass(frozen=True)
 class Run:
-    """A run folder. The tables are read from it when they are asked for."""
+    """A run folder. Each method reads one of its tables.
+
+    Example:
+        ```python
+        from roadblock.cosim import run
+
+        done = run("corridor", "alinea", backend="ctm", figures=False)
+        print(done.summary["total_time_veh_h"])
+        print(done.ramps().groupby("ramp").queue_veh.max())
+        ```
+    """
 
     folder: Path
+    """Where its files are."""
     summary: dict[str, Any]
+    """The content of summary.json: the metrics, the warnings and the versions."""
 
     @property
     def scenario(self) -> Scenario:
@@ -65,15 +77,28 @@ class Run:
         return self.summary.get("detail") == "totals"
 
     def trajectories(self) -> pd.DataFrame:
-        """A row per vehicle and sample: time_s, vehicle, position_m, lane, speed_m_s, platoon."""
+        """trajectories.parquet: a row for each vehicle and sample.
+
+        The columns are `time_s`, `vehicle`, `position_m`, `lane`, `speed_m_s` and `platoon`, which
+        is null for other traffic and while a yielding roadblock is loose. It covers the buffers but
+        not the ramps. On a macroscopic model it holds only the roadblocks.
+        """
         return pd.read_parquet(self.file(TRAJECTORIES)).astype({"platoon": "Int32"})
 
     def edie(self, *, per_lane: bool = False) -> pd.DataFrame:
-        """Density (veh/km), flow (veh/h) and speed (km/h) in each time-space box."""
+        """edie.csv: the traffic in each box of time and space.
+
+        The columns are `time_s` and `position_m` of a box's lower corner, `density_veh_km`,
+        `flow_veh_h` and `speed_km_h`. On the CTM a step has the density at its end and the flow
+        during it, so the speed of a cell that is emptying is capped at the free speed.
+
+        Args:
+            per_lane: True reads edie_lanes.csv, which also has the column `lane`.
+        """
         return pd.read_csv(self.file(EDIE_LANES if per_lane else EDIE))
 
     def cells(self) -> pd.DataFrame:
-        """The true density and outflow of each cell after each control step."""
+        """cells.csv: each cell's true density at each control step, and its outflow in it."""
         return pd.read_csv(self.file(CELLS))
 
     def bottlenecks(self) -> pd.DataFrame:
@@ -85,11 +110,29 @@ class Run:
         return bottleneck_table(self.scenario, self.cells(), self.edie())
 
     def platoons(self) -> pd.DataFrame:
-        """Each platoon's commanded and realised speed at each control step."""
+        """platoons.csv: each roadblock's position and speeds at each control step.
+
+        `commanded_km_h` is its command, and `realised_km_h` its mean speed over the next step, or
+        in its last row its speed then. `wall` is 1 if it held its lanes when it got that command.
+        """
         return pd.read_csv(self.file(PLATOONS))
 
     def actuators(self) -> pd.DataFrame:
-        """Commanded and realised values of the other actuators. It is empty if none was used."""
+        """actuators.csv: a row for each other actuator and control step. Empty if none was used.
+
+        `actuator` is a device's number among its kind from 0, a vehicle's name or a roadblock's
+        number, and `id` is a device's id. `commanded` is empty while the command is None. By
+        `kind`, `commanded` and `realised` are:
+
+        - `ramp-meter`: the rate in veh/h, and the flow past the signal, or on an imported network
+          the flow that joins. It also has `queue_veh`.
+        - `speed-sign`: the limit in km/h, and the mean speed under the whole sign. It also has
+          `shown_km_h`.
+        - `lane-control`: 1 to open and 0 to close, and 1 if it was open.
+        - `cav`: the mean command in km/h, and the mean speed that followed. `position_m` is where
+          it got its first command of the step.
+        - `platoon`, once for each request: the lanes asked for, and the most that it held abreast.
+        """
         if not (self.folder / ACTUATORS).exists():
             return actuator_table()
         empty = actuator_table()
@@ -99,15 +142,29 @@ class Run:
         return table.reindex(columns=empty.columns, fill_value="").astype(empty.dtypes)
 
     def detectors(self) -> pd.DataFrame:
-        """The true flow, speed and occupancy of each loop detector, lane and period."""
+        """detectors.csv: the true readings of each loop detector, lane and period.
+
+        The columns are `time_s` (a period's start), `detector`, `position_m`, `lane`, `flow_veh_h`,
+        `speed_km_h` and `occupancy_percent`. `analyze --detectors` and `build` read the file if its
+        detectors share one period and lie on the mainline.
+        """
         return self._table(DETECTORS, DETECTOR_COLUMNS)
 
     def ramps(self) -> pd.DataFrame:
-        """Each on-ramp's flow and demand in the control step from `time_s`, and its queue after."""
+        """ramps.csv: a row for each on-ramp and control step.
+
+        The columns are `time_s` (the step's start), `ramp`, its `flow_veh_h` and `demand_veh_h` in
+        that step, and its `queue_veh` after it.
+        """
         return self._table(RAMPS, RAMP_COLUMNS)
 
     def trips(self) -> pd.DataFrame:
-        """When each vehicle wanted to enter, entered and finished, and its origin and exit."""
+        """trips.csv: a row for each vehicle that entered, on SUMO.
+
+        The columns are `wanted_s`, `entered_s`, `finished_s`, `origin` and `exit`. The last two are
+        a ramp's id, "entry" or "end" for the mainline, or "other". Both are empty for a trip off
+        the corridor.
+        """
         return self._table(TRIPS, TRIP_COLUMNS)
 
     def _table(self, name: str, columns: Mapping[str, type]) -> pd.DataFrame:
@@ -119,7 +176,11 @@ class Run:
         return table.reindex(columns=list(columns), fill_value="").astype(columns)
 
     def file(self, name: str) -> Path:
-        """The path of one of the folder's files, which must exist."""
+        """The path of one of the folder's files. A missing one raises `InputError`.
+
+        Args:
+            name: The file's name, such as "edie.csv".
+        """
         if not (self.folder / name).is_file():
             message = f"{self.folder}: has no {name}."
             if self.totals_only and name in _OF_FULL_RUNS:
@@ -156,7 +217,19 @@ def is_study_folder(source: object) -> bool:
 
 
 def load_run(folder: str | Path) -> Run:
-    """Open a run folder."""
+    """Open a run folder, also one that an earlier release wrote.
+
+    Args:
+        folder: The folder that holds summary.json.
+
+    Example:
+        ```python
+        from roadblock.cosim import load_run, run
+
+        run("hegyi-2005", backend="metanet", figures=False, out="saved")
+        print(load_run("saved").summary["total_time_veh_h"])
+        ```
+    """
     return Run(Path(folder), read_marker(Path(folder) / SUMMARY, "run"))
 
 

@@ -118,9 +118,24 @@ def open_store(folder: Path, marker: str = INDEX) -> Iterator[RunStore]:
 
 
 def load_study(folder: str | Path) -> pd.DataFrame:
-    """The table of runs.csv, from a study folder, with labels exactly as they were given.
+    """Read a study's table of runs.
 
-    The column `folder` has each run's full path, for `load_run`.
+    Args:
+        folder: The folder that `compare` wrote.
+
+    Returns:
+        The table of runs.csv, with labels exactly as they were given. It has a row for each run:
+        `controller`, `seed`, the varied keys, the summary's metrics, `reference_time_veh_h`,
+        `design_stage` if a precision was set, `status`, `error`, `warnings`, and `folder`, which is
+        the run's full path for `load_run`.
+
+    Example:
+        ```python
+        from roadblock.cosim import compare, load_run, load_study
+
+        compare("hegyi-2005", ["none"], backend="metanet", seeds=1, figures=False, out="plain")
+        print(load_run(load_study("plain").folder[0]).ramps().queue_veh.max())
+        ```
     """
     folder = Path(folder)
     rows = [_row(folder, entry) for entry in read_marker(folder / INDEX, "study")["runs"]]

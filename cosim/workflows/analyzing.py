@@ -39,11 +39,30 @@ def analyze(
     figure_format: str = "png",
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Write edie.csv, analysis.json and figures, without simulating. Returns the metrics.
+    """Measure a run or a trajectory file, and write edie.csv, analysis.json and figures.
 
-    `time_s` and `position_m` are windows (from, to). `how` describes a file that does not say
-    what its columns are. The result's "reading" says how the file was understood, "warnings"
-    what is doubtful, and "folder" where the files went.
+    Args:
+        source: A run folder, or a file that `read_trajectories` reads.
+        dx_m: An Edie box's length in m. None: the run's own, or one that suits the file.
+        dt_s: An Edie box's duration in s. None: the run's own, or one that suits the file.
+        time_s: The window (from, to) in s. None: all of the data.
+        position_m: The window (from, to) in m. None: all of the data.
+        how: The columns, units and direction of travel, where the files do not state them.
+        out: The output folder. None: a new one in the run's folder, or under `results/`.
+        figures: Whether to draw figures.
+        figure_format: "png", "pdf" or "svg".
+        overwrite: Whether to replace an earlier result at `out`.
+
+    Returns:
+        The metrics, with "reading" (how the file was understood), "warnings" and "folder".
+
+    Example:
+        ```python
+        from roadblock.cosim import analyze, run
+
+        done = run("lane-drop", settings={"duration_s": 120}, figures=False)
+        print(analyze(done.folder, position_m=(0, 2000), figures=False)["mean_speed_km_h"])
+        ```
     """
     path = Path(source)
     runfolder.check_figure_format(figure_format)

@@ -51,9 +51,33 @@ def calibrate(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Write scenario.toml with the fitted CTM and METANET, report.html and calibration.json.
+    """Fit the CTM and METANET to a scenario's uncontrolled runs on SUMO.
 
-    Returns the content of calibration.json, with the "folder". The same call resumes.
+    It writes scenario.toml with the fitted parameters, report.html and calibration.json.
+
+    Args:
+        scenario: A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+        seeds: The seeds to fit on.
+        test_seeds: Other seeds, on which the error is measured.
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        out: The output folder, in which the same call resumes. None: one under `results/`.
+        jobs: The number of simulations at once. None: one for each core.
+        scheduler: The address of a Dask scheduler that does the runs. None: this machine.
+        progress: Whether to print the progress on standard error.
+
+    Returns:
+        The content of calibration.json, with the "folder": the CTM's "parameters", its
+        "error_before_veh_km" and "error_after_veh_km", the same under "metanet", and the
+        "capacity_drop" as `validate` measures it on both sets of seeds.
+
+    Example:
+        ```python
+        # Takes minutes on SUMO.
+        from roadblock.cosim import calibrate
+
+        fit = calibrate("lane-drop", out="fit")
+        print(fit["parameters"], fit["error_after_veh_km"])
+        ```
     """
     given = load_scenario(scenario, settings)
     fitting, testing = split_seeds(seeds, test_seeds)

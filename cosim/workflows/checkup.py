@@ -35,7 +35,18 @@ class Check:
 
 
 def doctor() -> list[Check]:
-    """Check SUMO, libsumo, TraCI, the system's libraries and the extras."""
+    """Check SUMO, libsumo, TraCI, the system's libraries and the extras.
+
+    Returns:
+        A list of checks, each with `name`, `ok`, `required`, `detail` and `fix`.
+
+    Example:
+        ```python
+        from roadblock.cosim import doctor
+
+        print([check.fix for check in doctor() if check.required and not check.ok])
+        ```
+    """
     checks = [_program("sumo", True), _program("netconvert", True), _program("sumo-gui", False)]
     checks += [_simulation("traci", "traci", True), _simulation("libsumo", "libsumo", False)]
     if sys.platform == "linux":

@@ -37,17 +37,44 @@ def compare(
     timeout_s: float = TIMEOUT_S,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Run or resume a study, write its folder, and return the table of runs.csv.
+    """Run or resume a study: every controller on every seed, with statistics and a report.
 
-    `scenario` may be a study file, whose values the other arguments override. Or it is a study's
-    folder, to which `controllers`, `seeds` and the values of `vary` are added. The defaults are
-    seeds 1-10 on SUMO, with a reference run without the bottleneck for each seed. A failed run
-    raises nothing: its row has status "failed". The table's `attrs` hold "folder", "verdict" and
-    "failures".
+    Args:
+        scenario: A scenario, as for `run`. Or a study file, whose values the other arguments
+            override. Or a study's folder, to which `controllers`, `seeds` and the values of `vary`
+            are added.
+        controllers: A list of controllers, each as for `run`, or a mapping from labels to them.
+        seeds: A number, a list, or a text such as "1-20" or "1,4,7-9". None: 1 to 10.
+        backend: As for `run`. None: "sumo".
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        vary: The values to try for scenario keys or controller settings. Every combination is run.
+        baseline: The label to compare with. None: "none", or else the first controller.
+        keep_trajectories: The seeds whose full run folders are kept, or "all".
+        reference: Whether each seed is also run without the bottleneck, which gives the share of
+            the delay that a controller recovers. None: it is.
+        effect_percent: The difference for which the needed seeds are reported, in % of the
+            baseline's mean. None: 1.
+        precision: The wanted half-width of the 95% intervals of total time spent: in veh h, or as
+            in "2%" of the baseline's mean. `seeds` are then the first stage of Stein's two-stage
+            design, and more are added.
+        figures: Whether to draw figures.
+        out: The output folder, in which the same call resumes. None: one under `results/`.
+        jobs: The number of simulations at once. None: one for each core.
+        scheduler: The address of a Dask scheduler that does the runs. None: this machine.
+        timeout_s: A run fails if its simulated time stands still for this many seconds.
+        progress: Whether to print the progress on standard error.
 
-    With `precision`, `seeds` are the first stage of Stein's two-stage design. Seeds are added until
-    the 95% interval of each difference in total time from the baseline is at most ± that wide: in
-    veh h, or as in "2%" of the baseline's mean.
+    Returns:
+        The table of `load_study`. Its `attrs` hold "folder", "verdict" and "failures". A failed run
+        raises nothing: its row has the status "failed".
+
+    Example:
+        ```python
+        from roadblock.cosim import compare
+
+        runs = compare("hegyi-2005", ["none", "vsl"], backend="metanet", seeds=1, figures=False)
+        print(runs[["controller", "total_time_veh_h"]], *runs.attrs["verdict"])
+        ```
     """
     arguments = read_study_file(scenario) or {"scenario": scenario}
     given: dict[str, Any] = {

@@ -151,11 +151,26 @@ def _speeds_match(t: _Run) -> bool:
 
 
 def check_backend(backend: str | BackendFactory, scenario: ScenarioLike | None = None) -> list[str]:
-    """Run the contract on a backend. Returns what was checked, or raises `AssertionError`.
+    """Test a backend against the contract that the built-in ones pass.
 
-    `scenario` should be a few minutes of free-flowing traffic, in which every platoon can cross
-    the stretch at half the speed limit. The default is a generated road of 2 km. On that, each kind
-    of device that the backend offers is tried too, and so are its loop detectors.
+    Args:
+        backend: "sumo", "ctm", "metanet", "transmodeler", or a `Backend` class of your own.
+        scenario: A few minutes of free-flowing traffic, in which every roadblock can cross the
+            study section at half the speed limit. None: a generated road of 2 km, on which the
+            backend's devices and loop detectors are tried too.
+
+    Returns:
+        The rules that were checked.
+
+    Raises:
+        AssertionError: The backend breaks a rule, which the message names.
+
+    Example:
+        ```python
+        from roadblock.cosim import check_backend
+
+        print(check_backend("ctm"))
+        ```
     """
     loaded = load_scenario(scenario or "paper-no-bottleneck", None if scenario else SHORT_ROAD)
     loaded = in_full(loaded)

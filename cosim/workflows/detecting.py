@@ -66,13 +66,110 @@ def analyze_detectors(
     figure_format: str = "png",
     overwrite: bool = False,
 ) -> dict[str, Any]:
-    """Write stations.csv, analysis.json and figures for one road's detector readings.
+    """Find the bottlenecks, discharge rates and wave speed in one road's detector readings.
 
-    `source` is a file, a folder, or a list of them. `how` gives the columns, units and direction
-    that they do not state. `stations` is a table of the stations' positions, kinds and lanes, or
-    a list of such. `loops` is the additional file that defines SUMO's induction loops. `time_s`
-    and `position_m` are windows (from, to). Returns the content of analysis.json, with the
-    "folder".
+    It writes analysis.json, the mainline's readings as stations.csv, the others as
+    other_stations.csv, a speed map and the fundamental diagram. Of several days, the map shows the
+    one on which the main bottleneck is active longest.
+
+    Args:
+        source: A file or folder of readings, or a list of them.
+        how: The columns, units and direction of travel, where the files do not state them.
+        stations: A table of the stations' ids, positions, types and lanes, or a list of such.
+        loops: For the output of SUMO's induction loops: the additional file that defines them.
+        time_s: The window (from, to) in s. Dated times count from the midnight before the first.
+            None: all of the data.
+        position_m: The window (from, to) in m. None: all of the data.
+        out: The output folder. None: a new one under `results/`.
+        figures: Whether to draw figures.
+        figure_format: "png", "pdf" or "svg".
+        overwrite: Whether to replace an earlier result at `out`.
+
+    Returns:
+        The content of analysis.json, with the "folder".
+
+    Keys of the result:
+        - `free_speed_km_h`: the median of the speeds within a fifth of the fastest, in the whole
+          file whatever the window.
+        - `bottleneck_position_m`, `bottleneck_active_s`: the place that lies longest between a
+          queue and flowing traffic, in spells of 5 minutes or more, on the file's own axis.
+        - `discharge_veh_h`: the mean mainline flow at the first flowing station past it, in those
+          spells. `discharge_position_m` and `discharge_lanes` describe that station. You are warned
+          if both stations beside it count 12% more or less.
+        - `bottlenecks`: those five keys for every bottleneck, the longest active first.
+        - `wave_speed_km_h`, `wave_correlation`: the speed, positive upstream, at which the swings
+          of speed in the queue match best between stations 0.4 to 3.5 km apart. If over 15% of the
+          slow readings lie outside a lasting queue, as in separate moving jams, the rise in speed
+          at the jams' heads is matched instead. It is null below a correlation of 0.3.
+        - `fast_beside_slow_percent`: of the 30 s readings with a lane below 40 km/h, the percentage
+          with another lane above 70 km/h. It is null without speeds by lane or without a slow
+          reading.
+        - `faulty_stations`: those that are left out. They are mostly missing or flagged, have a
+          dead lane, count nothing, drop out, or repeat one reading for half an hour. Or they differ
+          from both neighbours: by 22% less flow, 80% more, 25% more with over 2,400 veh/h a lane
+          for an hour, or speeds over 25% off in free traffic. A run's own stations may differ from
+          their neighbours.
+        - `days`: for over 24 hours of readings, each `day` with its own `bottlenecks` and
+          `faulty_stations`.
+        - `other_stations`: each ramp or HOV station's number, `kind`, `name`, `position_m` and
+          `lanes`.
+
+    Stations and lanes:
+        - Ramp and HOV stations are told by a column of types (`ML`, `OR`, `FR`, `HV`, `on-ramp`), a
+          name such as `Onramp 3`, or a file such as `onramp_flow.csv`. A station of an unknown type
+          is kept off the mainline too, with a warning; `--column kind=` ignores the types. A lane
+          called `HOV` is added to its station's lanes, with a warning.
+        - A second table of stations may map the rows' names to ids.
+        - Of SUMO's loops, those of one lane for different `vTypes` are added, and a second loop for
+          the same vehicles is left out.
+        - Counts must all have one interval. Clock times without a date are taken as one day's.
+        - A station has a flow only while each of its lanes has one. Its speed is their harmonic
+          mean, weighted by flow. A lane or row of totals is left out.
+
+    Readings that count as missing:
+        - Negative or impossible values, and marks such as 255 and 9999: counts that are far above
+          all others, or far commoner than those near them.
+        - Rows or lanes with `% Observed` below 100, `coverage` below 95%, or a flag in a column
+          such as `valid`, `imputed` or `status`. `--column quality=` keeps them. Codes that do not
+          explain themselves only give a warning.
+        - A lane without a reading or a vehicle, always or for 5 to 15 busy minutes, if its station
+          counts less than the nearest ones that have the lane. Otherwise the lane has ended or is
+          closed. An outer lane that is always empty may have left at an exit, so its station's flow
+          is kept with a warning, unless the `lanes` of a table of stations settle it; `--column
+          lanes=` ignores those.
+        - A lane that repeats one reading for half an hour.
+        - A lane that counts nobody between readings of 8 or more vehicles above 70 km/h, while the
+          other lanes are busy, if that happens in over 2% of such readings.
+        - Zeros of a whole station do count, since a signal or closure gives true ones. If they are
+          over 1% of the intervals that give a discharge, a warning gives the flow without them. In
+          SUMO's output and a run's own detectors.csv, an empty lane is taken as empty.
+
+    Lesser bottlenecks:
+        - A station does not count as flowing between two queues that are less than 30 minutes apart
+          there.
+        - In each spell, the head must stay at one station for 5 minutes longer than a wave of 15
+          km/h takes from the next: 7 minutes if they are 500 m apart. Five minutes suffice if the
+          next station has no queue within 30 minutes.
+        - The main bottleneck is kept with a warning if it fails these tests. Intervals of 15
+          minutes hide the waves, so there a lesser bottleneck of one or two intervals may be one.
+
+    Speeds by lane:
+        - A lane that counts no vehicle or gives the speed 0 has no speed, unless it is at least 50%
+          occupied: then it stands. If that lasts 5 minutes, its detector is taken as dead.
+        - Left out are a lane's spells of one speed for half an hour, faulty stations, those that
+          give all lanes the same speed, and lanes above 70 km/h in under 2% of the file, as on a
+          ramp. A faster ramp's lane counts, unless you delete it from the file.
+        - Intervals below 20 s are joined into about 30 s. Those above 60 s are measured as they
+          are, with a warning, because averaging lowers `fast_beside_slow_percent`.
+
+    Example:
+        ```python
+        from roadblock.cosim import analyze_detectors, run
+
+        done = run("examples/two_merges.toml", backend="ctm", figures=False)
+        found = analyze_detectors(done.folder / "detectors.csv", figures=False)
+        print(found["bottleneck_position_m"], found["discharge_veh_h"])
+        ```
     """
     paths, how = as_paths(source), how or TrajectoryFormat()
     name = source_name(paths)

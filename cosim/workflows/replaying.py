@@ -19,9 +19,22 @@ _MOST_RUNS = 2
 
 
 def replay(*runs: Run | str | Path, out: str | Path | None = None, overwrite: bool = False) -> Path:
-    """Write a page that plays one or two run folders, and return its path.
+    """Write one offline page that plays a run, or two side by side.
 
-    It shows the vehicles by speed, the platoons and the actuators, beside the space-time diagram.
+    Args:
+        *runs: One or two run folders, as paths or as `Run`.
+        out: The page's file. None: replay.html in the first folder.
+        overwrite: Whether to replace an earlier result at `out`.
+
+    Returns:
+        The page's path.
+
+    Example:
+        ```python
+        from roadblock.cosim import replay, run
+
+        print(replay(run("lane-drop", settings={"duration_s": 120}, figures=False)))
+        ```
     """
     if not 1 <= len(runs) <= _MOST_RUNS:
         raise InputError(f"replay plays one run or two; found {len(runs)}.")

@@ -32,10 +32,32 @@ def run(
 ) -> Run:
     """Simulate one scenario with one controller, and write a run folder.
 
-    `scenario` may be a study's folder. The run is then one of that study's, in full, and `seed` may
-    be "best" or "worst".
+    Args:
+        scenario: A built-in scenario's name, the path of a TOML file, or a `Scenario`. Or a study's
+            folder, of which one run is then repeated in full.
+        controller: A name with any settings, as in "alinea:gain=50"; "FILE.py:Class"; or a class,
+            instance or function. A list is a combined controller.
+        backend: "sumo", "ctm", "metanet", "transmodeler", or a `Backend` class of your own.
+        seed: Fixes the traffic. For a study's folder it may also be "best" or "worst".
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        out: The output folder. None: a new one under `results/`.
+        figures: Whether to draw figures.
+        figure_format: "png", "pdf" or "svg".
+        gui: Whether to watch the run in sumo-gui.
+        overwrite: Whether to replace an earlier result at `out`.
+        progress: Whether to print the progress on standard error.
 
-    Raises `InputError` before anything is simulated, and `RunError` if the run fails.
+    Raises:
+        InputError: The input is wrong. Nothing has been simulated.
+        RunError: The simulator or the controller failed.
+
+    Example:
+        ```python
+        from roadblock.cosim import run
+
+        done = run("corridor", "alinea:gain=50", backend="ctm", figures=False)
+        print(done.summary["total_time_veh_h"])
+        ```
     """
     runfolder.check_figure_format(figure_format)
     if is_study_folder(scenario):

@@ -42,9 +42,24 @@ def init(
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write a commented copy of `scenario`, or a starting controller if `path` ends in .py.
+    """Write a commented scenario file, or a controller to start from.
 
-    The copy has the yielding formation, unless `scenario` or `settings` name one.
+    Args:
+        path: The file to write. If it ends in .py, it is a controller.
+        scenario: The scenario to copy. The copy has the yielding formation, unless the scenario or
+            `settings` name one.
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        overwrite: Whether to replace an existing file.
+
+    Returns:
+        The file's path.
+
+    Example:
+        ```python
+        from roadblock.cosim import init
+
+        init("my_road.toml", "corridor", settings={"demand.scale": 0.9})
+        ```
     """
     path, loaded = Path(path), load_scenario(scenario, settings)
     if "formation" not in loaded.platoons.model_fields_set:

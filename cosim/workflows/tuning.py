@@ -51,12 +51,40 @@ def tune(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Returns the best "controller" and its "settings", the "trials", and the "test" study.
+    """Search a controller's settings, and judge the winner on other seeds.
 
-    `space` maps settings to "LOW:HIGH", "LOW:HIGH:log" or "A,B,C". The first trial has the
-    controller's given settings. The default seeds are 101-103 to tune and 1-10 to judge. Where
-    seeds change nothing they are 101 and 1: on a macroscopic backend, with no demand noise, perfect
-    sensors and full compliance. The same call resumes.
+    The search is Optuna's tree-structured Parzen estimator. It writes trials.csv, tuning.json and
+    the study `test/`, which compares the winner with "none" and the untuned controller.
+
+    Args:
+        scenario: A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+        controller: As for `run`. The first trial has its given settings.
+        space: For each setting, "LOW:HIGH", "LOW:HIGH:log" or "A,B,C". None: the controller's
+            `tuning_ranges`. A setting takes whole numbers only if it is annotated as `int`, or its
+            default and both ends are whole.
+        trials: The number of settings to try.
+        seeds: The seeds to tune on. None: 101 to 103, or 101 if every seed gives the same run.
+        test_seeds: Other seeds, to judge on. None: 1 to 10, or 1 if every seed gives the same run.
+            Give more of both for a controller that is random itself.
+        metric: The key of the summary to optimise.
+        backend: "sumo", "ctm", "metanet", "transmodeler", or a `Backend` class of your own.
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        out: The output folder, in which the same call resumes. None: one under `results/`.
+        jobs: The number of simulations at once. None: one for each core.
+        scheduler: The address of a Dask scheduler that does the runs. None: this machine.
+        progress: Whether to print the progress on standard error.
+
+    Returns:
+        The best "controller" and its "settings", the "trials", the "test" study and the "folder".
+
+    Example:
+        ```python
+        # Takes minutes on SUMO.
+        from roadblock.cosim import tune
+
+        best = tune("corridor", "alinea", space={"set_point_percent": "8:25"}, trials=16)
+        print(best["controller"])
+        ```
     """
     optuna = import_optuna()
     loaded, recipe = load_scenario(scenario, settings), find_recipe(controller)

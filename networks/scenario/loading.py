@@ -36,7 +36,15 @@ _OPEN_TABLES = ("sumo.options.", "drivers.attributes.")
 
 
 def scenario_names() -> list[str]:
-    """Names of the built-in scenarios."""
+    """The names of the built-in scenarios.
+
+    Example:
+        ```python
+        from roadblock.networks import scenario_names
+
+        print(scenario_names())
+        ```
+    """
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
@@ -54,8 +62,22 @@ def is_built_in(name: str) -> bool:
 def load_scenario(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
     """Load a built-in scenario or a TOML file, or change a scenario that you have.
 
-    `settings` maps dotted keys such as "road.lanes" or "bottlenecks.0.share" to values.
-    None, or the text "unset", gives a key its default. Raises `InputError`.
+    Args:
+        source: A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+        settings: New values by dotted key, each in the unit that ends its name. An entry of a list
+            goes by its id or its number from 0, as in "bottlenecks.0.share". None, or the text
+            "unset", gives a key its default.
+
+    Raises:
+        InputError: A key is unknown, or a value is not allowed.
+
+    Example:
+        ```python
+        from roadblock.networks import load_scenario
+
+        scenario = load_scenario("corridor", {"bottlenecks.east.demand.scale": 1.2})
+        print(scenario.road.length_km, scenario.ids_of(scenario.meters))
+        ```
     """
     if isinstance(source, Scenario):
         if not settings:

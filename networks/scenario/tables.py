@@ -137,9 +137,12 @@ class Tables(Section):
         return [item for item in self.actuators if isinstance(item, SpeedSign)]
 
     def ids_of(self, entries: Sequence[Entry]) -> list[str]:
-        """The ids of a whole list, such as `on_ramps`, `meters` or `detectors`, in its order.
+        """The ids of a list's entries, in its order.
 
         An entry without an id has its kind and its number from upstream, as in "ramp-meter-2".
+
+        Args:
+            entries: A whole list of this scenario, such as `on_ramps`, `meters` or `detectors`.
         """
         ids, counts = [entry.id or "" for entry in entries], Counter[str]()
         for index in sorted(range(len(ids)), key=lambda i: entries[i].order):
@@ -156,7 +159,11 @@ class Tables(Section):
         return np.where(time_s < self.end_s, flow, 0.0) if self.drain_s else flow
 
     def ramp_of(self, meter: RampMeter) -> int:
-        """The place in `on_ramps` of the one that a meter stands on."""
+        """The index in `on_ramps` of the ramp that a meter stands on.
+
+        Args:
+            meter: One of `meters`.
+        """
         away_km = [abs(ramp.position_km - meter.position_km) for ramp in self.on_ramps]
         return away_km.index(min(away_km))
 

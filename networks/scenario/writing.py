@@ -20,7 +20,20 @@ _POINTS = 5
 
 
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
-    """Write a commented scenario file. Paths in it are relative to it where they can be."""
+    """Write a scenario as a TOML file, with a comment that explains each key.
+
+    Args:
+        scenario: The scenario to write.
+        path: The file, which is replaced if it exists. Paths in it are relative to it where they
+            can be.
+
+    Example:
+        ```python
+        from roadblock.networks import load_scenario, save_scenario
+
+        save_scenario(load_scenario("lane-drop", {"demand.scale": 1.1}), "busier.toml")
+        ```
+    """
     path = Path(path)
     path.write_text(scenario_toml(scenario, path.resolve().parent), "utf-8")
 

@@ -1,7 +1,23 @@
 """Every call into TransModeler, in SI units. None of them has met the real program.
 
-The names come from the vendor's public samples and type library; docs/backends.md lists which
-details those do not confirm.
+The names come from the vendor's public samples and type library, which confirm the arguments and
+types of the calls on `TsmApi`, but not how they behave. Check these first on a real installation:
+
+- `Network.AddVehicle`: its options may be None. It returns a vehicle or an id, and None or 0 if it
+  fails. It takes two `STsmLocation` records, which pywin32 can make only if the type library gives
+  them a globally unique identifier. The public one does not.
+- `MoveToLane` at the vehicle's own distance, speed and acceleration, and then `LaneChangeOverride =
+  True`, keep it in that lane.
+- A vehicle's `Speed` and `DesiredSpeed` are in km/h or mph, as a lane's is.
+  `transmodeler.speed_unit = "per-second"` is for m/s or ft/s.
+- `DesiredSpeed` is not exceeded. The paper's `GetVehicleInfo` and `SetVehicleInfo` are absent from
+  the type library.
+- `Network.Segment(id)` and `Network.Vehicle(id)` give None for an unknown id.
+- Each of `Segment.Vehicles` has a `Lane` of that segment. A platoon with a member in none of the
+  segments is dissolved, with a warning.
+- `VehicleCountCompleted` counts every vehicle that has left, also one that missed its destination.
+- `RunTo(time)` and `Step(seconds)` return when they are done. The run fails if `CurrentTime` then
+  says otherwise.
 """
 
 import sys

@@ -78,29 +78,72 @@ def build(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Write a scenario whose uncontrolled traffic reproduces one day of a road's detector readings.
+    """Write a scenario whose uncontrolled traffic reproduces one day of detector readings.
 
-    `detectors` is a file or folder, or a list of them. Of several days, the most typical is taken.
-    `how`, `stations`, `loops`, `time_s` and `position_m` say how to read them, as for
-    `analyze_detectors`.
+    Args:
+        detectors: A file or folder of readings, or a list of them. Of several days, the one nearest
+            to their mean is taken.
+        road: An OpenStreetMap extract or a SUMO network, which gives the lanes, limits and ramps.
+            Or a scenario that `build` wrote, of which only the demand is then fitted anew.
+        first_station_km: How far along the map's carriageway the first station lies, in km. None:
+            found from the counts.
+        backend: What to fit for: "ctm", "metanet" or "sumo". None: "ctm", or the backend of a
+            scenario given as `road`.
+        rounds: The number of corrections in the fit on SUMO. Its runs stay in the folder NAME-fit
+            beside `out`, so the same call resumes.
+        seeds: The seeds that each of those rounds simulates.
+        test_seeds: The seeds on which the error on SUMO is measured.
+        how: The columns, units and direction of travel, where the files do not state them. Its
+            `from_edge` and `to_edge` also choose the map's carriageway.
+        stations: A table of the stations' ids, positions, types and lanes, or a list of such.
+        loops: For the output of SUMO's induction loops: the additional file that defines them.
+        time_s: The window (from, to) in s. None: all of the data.
+        position_m: The window (from, to) in m. None: all of the data.
+        out: The scenario's file. The drawing of the road gets the same name with .png.
+        overwrite: Whether to replace those two files.
+        jobs: The number of simulations at once. None: one for each core.
+        scheduler: The address of a Dask scheduler that does the runs. None: this machine.
+        progress: Whether to print the progress on standard error.
 
-    `road` is an OpenStreetMap extract or a SUMO network, which gives the lanes, limits and ramps.
-    `first_station_km` is how far along its carriageway the first station lies, and the `from_edge`
-    and `to_edge` of `how` choose that carriageway; unset, both are found from the counts. `road`
-    may also be a scenario that `build` wrote: then only its demand is estimated anew.
+    Returns:
+        The paths "scenario" and "drawing"; the sentences of "reading", "findings", "assumptions",
+        "verdict" and "warnings"; and the errors of `validate_against`.
 
-    `backend` is what the scenario is fitted for: "ctm", "metanet" or "sumo". Unset, it is "ctm", or
-    that of a scenario given as `road`. The fit on SUMO takes `rounds` of runs on `seeds`, and
-    measures its error on `test_seeds`, `jobs` at a time or on the Dask `scheduler`. It keeps them
-    in the folder NAME-fit beside `out`, so the same call resumes. `progress` tells how far it is.
+    What it takes from the readings:
+        - A detector at each station. Faulty stations take no part in the fit; those of a
+          simulator's loops are not screened.
+        - The stations' lanes, except a lane that only one station has. Lanes begin and end on the
+          left.
+        - Each station's free speed: its median while no queue is near. A part of the road that is 4
+          km/h slower than the fastest gets a speed zone.
+        - A `capacity` bottleneck at each queue's head: at a lane drop or merge if there is one, or
+          else halfway between the two stations. Elsewhere a lane's capacity is 5% above the day's
+          highest flows.
+        - The ramps that have a counted flow and a position. Others are inferred where the flow
+          changes by over 4% between groups of stations. Each on-ramp gets a meter with room for
+          about 60 cars.
+        - Profiles with a point for each 15 minutes, or each 5 in a record of up to two hours.
+        - A jam at the start is built up in a warm-up of an hour. Results leave the warm-up out, but
+          a controller acts in it.
+        - While the last station is in a queue, its speed becomes `downstream.speed_profile`.
 
-    `out` is the scenario's file, and its drawing gets the same name with .png. Neither is replaced
-    unless `overwrite`. Returns both paths as "scenario" and "drawing", the sentences of "reading",
-    "findings", "assumptions", "verdict" and "warnings", and the errors of `validate_against`.
+    What it takes from a map:
+        - A `highway=motorway`, or in a network without road types the fast edges.
+        - The lanes that are open to cars. One that comes and goes within 600 m belongs to a ramp.
+        - The stations lie where the map's ramps explain 75% of the changes of flow, if only one
+          carriageway and one kilometre do. Otherwise the choices are listed.
+        - Speeds are the measured ones. Between stations, a lower limit on the map lowers them in
+          proportion.
+        - A ramp that the counts need and the map lacks is added, with a warning.
+
+    Example:
+        ```python
+        # Needs your own detector file.
+        from roadblock.cosim import build
 
         built = build("monday.csv", out="monday.toml")
         print(built["speed_error_km_h"], *built["assumptions"])
-        compare(built["scenario"], ["none", "alinea"], backend="ctm")
+        ```
     """
     target, how = Path(out), how or TrajectoryFormat()
     is_scenario = road is not None and (is_built_in(str(road)) or Path(road).suffix == ".toml")

@@ -57,9 +57,63 @@ def import_sumo(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Path:
-    """Write a scenario for the corridor between two edges, and return its path.
+    """Write a scenario for one corridor of your SUMO network, and draw its map as NAME-map.png.
 
-    A map is drawn beside it, as NAME-map.png. What the command warns of comes as `UserWarning`.
+    It simulates the window once without control, on seed 101. What the command warns of comes as
+    `UserWarning`.
+
+    Args:
+        sumocfg: Your SUMO configuration.
+        from_edge: The id of the corridor's first edge.
+        to_edge: The id of its last edge.
+        begin_s: The start of the time window, in s on SUMO's clock. None: the configuration's.
+        duration_s: The window's length in s. None: to the configuration's end, or else the
+            demand's.
+        bottleneck_km: The bottleneck's position in km on the study section. None: found by the run.
+        cell_length_km: The wanted length of the cells in km.
+        out: The scenario's file. None: NAME.toml.
+        overwrite: Whether to replace an earlier result at `out`.
+        progress: Whether to print the progress on standard error.
+
+    Returns:
+        The scenario's path.
+
+    What it finds:
+        - The route is the way that most vehicles take between the two edges. Its first 15% (250 m
+          to 1 km) is the upstream buffer. The study section ends 150 m before the road does, or
+          before vehicles arrive (`arrivalPos`).
+        - The demand is the vehicles bound for the study section, in steps of 5 minutes. They count
+          when they would get there on empty roads, less a minute for the approach. Those that start
+          inside it count too, with a warning. Those still waiting at the main entry do not, and the
+          scenario notes it if they are many. Outside the window, a model's demand keeps its first
+          or last value.
+        - Ramps are the junctions at which vehicles came from, or went to, another road. An
+          on-ramp's demand includes those who wait behind its signal, or to enter it.
+        - The bottleneck is the place that is at the head of a queue for longest, and for at least 5
+          minutes. It is moved to the nearest lane end, ramp, signal or lower limit within about 500
+          m. A low limit, also from a variable speed sign, is no queue.
+        - The free speed is the 95th percentile of speeds, and the capacity the highest 5-minute
+          flow per lane. A road that never jammed gets at least 2,000 veh/h per lane.
+
+    Your flows in a time window:
+        - A flow without `begin` or `end` takes the configuration's: `number="900"` with an end of
+          3600 s is 900 veh/h in any window. Past that end, a flow with a rate goes on, and the run
+          warns.
+        - A flow that is under way goes on with its next departure. A random one begins anew, and
+          with a `number` ends at a time that the seed draws. Under a scale, `period="exp(...)"`
+          below 0.2 vehicles a second becomes the same `probability`.
+        - A flow that SUMO ignores because its file is not sorted stays ignored, with a warning.
+        - A calibrator's interval that is under way counts from the window's start, with a warning.
+        - A window that starts after the configuration refuses `load-state`, a flow under way whose
+          types have different scales, and the time "begin" below later departures in a file.
+
+    Example:
+        ```python
+        # Needs your own SUMO network.
+        from roadblock.cosim import import_sumo
+
+        path = import_sumo("city.sumocfg", "E0", "E8", begin_s=7200, duration_s=3600)
+        ```
     """
     network = open_network(Path(sumocfg), begin_s, duration_s)
     edges = choose_route(network, from_edge, to_edge)

@@ -14,11 +14,32 @@ _COLUMNS = ["from_edge", "to_edge", "length_km", "flow_veh_h", "command", "begin
 def list_corridors(
     sumocfg: str | Path, *, begin_s: float | None = None, duration_s: float | None = None
 ) -> pd.DataFrame:
-    """The corridors that the route files load, busiest first, without simulating.
+    """List the corridors that a SUMO configuration loads, busiest first, without simulating.
 
-    The columns are from_edge, to_edge, length_km, flow_veh_h (the mean along the corridor), the
-    command that imports it, and begin_s and end_s: the part of the window in which its vehicles
-    depart, over which the flow is taken. Raises `InputError` if there is none.
+    A corridor follows the larger flow at each fork, for as long as some vehicle drives all of it,
+    and is at least 800 m long.
+
+    Args:
+        sumocfg: Your SUMO configuration.
+        begin_s: The start of the time window, in s on SUMO's clock. None: the configuration's.
+        duration_s: The window's length in s. None: to the configuration's end, or else the
+            demand's.
+
+    Returns:
+        The columns from_edge, to_edge, length_km, flow_veh_h (the mean along the corridor), the
+        command that imports it, and begin_s and end_s: the part of the window in which its vehicles
+        depart, over which the flow is taken.
+
+    Raises:
+        InputError: There is no such corridor.
+
+    Example:
+        ```python
+        from roadblock.cosim import list_corridors, run
+
+        done = run("lane-drop", settings={"duration_s": 120}, figures=False)
+        print(list_corridors(done.folder / "sumo" / "run.sumocfg").command[0])
+        ```
     """
     corridors = busy_corridors(open_network(Path(sumocfg), begin_s, duration_s))
     if not corridors:

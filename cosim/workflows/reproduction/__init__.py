@@ -25,9 +25,27 @@ def reproduce(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Run or resume "macro" (on the CTM) or "micro" (on SUMO, seeds 1-20 by default).
+    """Repeat a study of Vishnoi et al. (2023), and write a report beside their values.
 
-    Writes report.html and returns the table of runs, as `compare` does.
+    Args:
+        study: "macro" for their study on the CTM, or "micro" for their microsimulation, on SUMO.
+        seeds: The seeds of "micro". None: 1 to 20.
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        out: The output folder, in which the same call resumes. None: one under `results/`.
+        jobs: The number of simulations at once. None: one for each core.
+        scheduler: The address of a Dask scheduler that does the runs. None: this machine.
+        progress: Whether to print the progress on standard error.
+
+    Returns:
+        The table of runs, as from `compare`.
+
+    Example:
+        ```python
+        # Takes about a minute.
+        from roadblock.cosim import reproduce
+
+        runs = reproduce("macro")
+        ```
     """
     if study not in ("macro", "micro"):
         raise InputError(f"'{study}' is none of the paper's studies. Choose from: macro, micro.")

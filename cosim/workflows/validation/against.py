@@ -54,17 +54,40 @@ def validate_against(
 ) -> dict[str, Any]:
     """Run a scenario without control, and compare its detectors with measured ones.
 
-    `scenario` needs [[detectors]], and `settings` changes its dotted keys. `detectors` is a file
-    or folder of readings, or a list of them, of one day or several. `how`, `stations`, `loops`,
-    `time_s` and `position_m` say how to read them, as for `analyze_detectors`.
+    It writes report.html, against.json and against.csv. That table has a row for each station and
+    15 minutes: `time_s` and `position_m` as in the readings, `measured_speed_km_h`,
+    `simulated_speed_km_h`, `measured_flow_veh_h` and `simulated_flow_veh_h`. Speeds are harmonic
+    means weighted by flow, and simulated values are means over the seeds.
 
-    `backend` is the simulator; unset, the one that the scenario was fitted for, or else "sumo".
-    It runs each of `seeds`, or the first if they are alike, `jobs` at a time or on the Dask
-    `scheduler`. `progress` shows a bar. The folder `out` gets report.html, against.csv and
-    against.json. Returns the content of the last, with the "folder". The same call resumes.
+    Args:
+        scenario: A scenario with two or more `[[detectors]]`, as for `run`.
+        detectors: A file or folder of readings, or a list of them, of one day or several.
+        backend: The simulator. None: the one that the scenario was fitted for, or else "sumo".
+        seeds: The seeds to run. Only the first is run if every seed gives the same run.
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        how: The columns, units and direction of travel, where the files do not state them.
+        stations: A table of the stations' ids, positions, types and lanes, or a list of such.
+        loops: For the output of SUMO's induction loops: the additional file that defines them.
+        time_s: The window (from, to) in s. None: all of the data.
+        position_m: The window (from, to) in m. None: all of the data.
+        out: The output folder, in which the same call resumes. None: one under `results/`.
+        jobs: The number of simulations at once. None: one for each core.
+        scheduler: The address of a Dask scheduler that does the runs. None: this machine.
+        progress: Whether to print the progress on standard error.
+
+    Returns:
+        The content of against.json, with the "folder". It has `speed_error_km_h`,
+        `free_flow_error_km_h`, `other_days_error_km_h`, `in_fit` and `criteria` of the main day,
+        the same for each day under `days`, and the `bottlenecks`.
+
+    Example:
+        ```python
+        # Needs your own scenario and detector file.
+        from roadblock.cosim import validate_against
 
         result = validate_against("corridor.toml", "monday.csv", seeds="1-3")
         print(result["speed_error_km_h"], result["criteria"]["geh"]["verdict"])
+        ```
     """
     given, numbers = load_scenario(scenario, settings), parse_seeds(seeds)
     if len(given.detectors) < 2:

@@ -39,10 +39,51 @@ def validate(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Measure how a scenario's uncontrolled traffic jams, and write report.html.
+    """Measure how a scenario's uncontrolled traffic jams on SUMO, and judge it by field values.
 
-    Returns the content of validation.json, with the "folder". Each figure KEY has its 95% interval
-    as KEY_interval, and is None if the runs do not give it. The same call resumes.
+    The main bottleneck is always on, and the demand is steady. On a generated road the mainline's
+    demand varies, and each on-ramp keeps its peak. On an imported network, SUMO's `scale`
+    multiplies all demand, from a little before its busiest quarter of an hour, so the demand is
+    only as steady as yours. Each 100 m and 20 s counts as a detector reading.
+
+    Args:
+        scenario: A built-in scenario's name, the path of a TOML file, or a `Scenario`.
+        seeds: The seeds to run at each demand.
+        settings: Changes to the scenario by dotted key, as in `{"demand.scale": 1.1}`.
+        out: The output folder, in which the same call resumes. None: one under `results/`.
+        jobs: The number of simulations at once. None: one for each core.
+        scheduler: The address of a Dask scheduler that does the runs. None: this machine.
+        progress: Whether to print the progress on standard error.
+
+    Returns:
+        The content of validation.json, with the "folder". Each metric KEY has its 95% interval as
+        KEY_interval, and is None if the runs do not give it.
+
+    Keys of the result:
+        - `free_speed_km_h`: in light traffic, at 40% of the bottleneck's capacity in the CTM.
+        - `discharge_veh_h`: in a jam of 25 minutes at 120% of that capacity. The demand rises up to
+          200% if no queue forms, and falls to 105% if the overloaded entry starves the bottleneck.
+        - `wave_speed_km_h`, `fast_beside_slow_percent`: in the same runs, as `analyze_detectors`
+          measures them, if most seeds give a value. The latter leaves out ramps' lanes, the last
+          100 m before a lane ends or is closed, and places whose light traffic drives 70 km/h or
+          less.
+        - `breakdown`: the share of the seeds that break down within 15 minutes at each flow. A
+          breakdown is a queue that stands for 3 minutes and grows by 2% of the 15 minutes' flow, or
+          2% of the demand left waiting to enter.
+        - `sustained_flow_veh_h`: the pre-breakdown capacity, at which that share is one half. The
+          search ends on two demands 1.5% apart, and interpolates.
+        - `capacity_drop_percent`: 100 (1 - discharge / pre-breakdown capacity).
+        - Intervals are Student's over the seeds. For the last two keys, the standard error comes
+          from resampling the seeds.
+
+    Example:
+        ```python
+        # Takes minutes on SUMO.
+        from roadblock.cosim import validate
+
+        found = validate("lane-drop", settings={"drivers.population": "freeway-idm"})
+        print(found["capacity_drop_percent"], found["capacity_drop_percent_interval"])
+        ```
     """
     given, numbers = load_scenario(scenario, settings), parse_seeds(seeds)
     population = "" if given.drivers.population == "paper" else f"-{given.drivers.population}"

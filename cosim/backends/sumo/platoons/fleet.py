@@ -1,4 +1,27 @@
-"""The platoons in a running SUMO: forming them, keeping them by the rule, and letting them go."""
+"""The platoons in a running SUMO: forming them, keeping them by the rule, and letting them go.
+
+Keeping abreast must never cost more than it is worth. So each member is in one of three states, and
+the platoon waits only for those that hold a lane:
+
+- Joining: it makes for its lane, and holds it once it is in it and within 80 m. After 20 s it is
+  released.
+- Holding: it keeps its lane and ignores advisories. It leaves 10 s, or at least 100 m, before its
+  lane ends, is closed or barred, has a stopped vehicle in it, or turns off its route. It joins anew
+  if it is 160 m behind, and is released once it has held the others up for 6 s.
+- Leaving: it drops back and merges, and is released then, or after 30 s.
+
+A member holds the others up if its lane allows under half of what the platoon could drive in most
+lanes, and the difference is also half the road's limit; or if it has stood 45 s behind the others.
+So a platoon stays whole in a jam, and gives up a lane that is blocked beside a free road. The last
+holder stays as long as it moves. A lane without a member takes the nearest car that can come
+abreast, if the lane goes on for 400 m. A platoon has 60 s to form, in which it waits for all who
+are in their lanes.
+
+A member that is abreast drives at the command, even at a limit that its driver would not reach. One
+that is ahead of the last holder drives more slowly. One that is over 15 m behind the first, or 8 m
+at a standstill, drives faster once the first has slowed to the command. Before a queue or a low
+limit, all slow to the speed from which they can brake for it together.
+"""
 
 import math
 from collections import defaultdict

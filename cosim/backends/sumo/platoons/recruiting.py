@@ -2,6 +2,11 @@
 
 They are taken from the traffic, so that platoons add nothing to the demand, work with any user's
 routes, and never have to be squeezed in.
+
+A car can serve if it drives the rest of the study section, has no stop to make, is at most 7 m long
+and is not much slower than the rest. In light generated traffic, each lane's nearest arrival is
+moved onto the platoon's time. If too few come within a minute, the platoon starts with those that
+there are.
 """
 
 from collections import Counter

@@ -4,6 +4,13 @@
     wall -> loose   Traffic ahead is clearly slower, or the command is the speed limit.
 
 A loose platoon only follows one of its cars, to have a position. SUMO is told nothing about it.
+
+Each second the command is compared with the mean speed over a braking distance ahead, in the lane
+that is the median by speed. Under 43 km/h the two margins are a twelfth and a quarter of the
+command. A wall closes up with the CAVs within 300 m that are nearest to abreast, whether or not
+they were its own, so its position can jump ahead, or stand until they reach it. Nobody waits or
+brakes for a member whose own lane is slower than the command, and a member that waits drives at
+most 4 m/s below the command.
 """
 
 from .....networks.sumo.corridor import Corridor
