@@ -15,7 +15,21 @@ Curve = tuple[Sequence[float], Sequence[float]]
 
 
 def plot_platoon_speeds(platoons: pd.DataFrame, title: str = "") -> Figure:
-    """Commanded against realised speed along the road, for platoons spread over the run."""
+    """Draw the commanded and the realised speed along the road, for some of a run's roadblocks.
+
+    Args:
+        platoons: The table of `Run.platoons`, with positions in m and speeds in km/h.
+        title: The figure's title.
+
+    Example:
+        ```python
+        from roadblock.analysis import plot_platoon_speeds
+        from roadblock.cosim import run
+
+        done = run("paper", "gn-lqr", backend="ctm", settings={"duration_s": 900}, figures=False)
+        plot_platoon_speeds(done.platoons()).savefig("roadblocks.png")
+        ```
+    """
     ids = platoons.platoon.unique()
     shown = ids[np.unique(np.linspace(0, len(ids) - 1, _MOST_PLATOONS).round().astype(int))]
     columns = min(4, len(shown))

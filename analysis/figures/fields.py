@@ -54,7 +54,21 @@ def _label(axes: Any) -> None:
 
 
 def plot_edie(edie: pd.DataFrame, title: str = "") -> Figure:
-    """Density, flow and speed heatmaps of an Edie table; a column per lane if it has lanes."""
+    """Draw heatmaps of density, flow and speed over time and space.
+
+    Args:
+        edie: A table from `Run.edie` or `edie_fields`. If it has lanes, each gets a column.
+        title: The figure's title.
+
+    Example:
+        ```python
+        from roadblock.analysis import plot_edie
+        from roadblock.cosim import run
+
+        done = run("hegyi-2005", backend="metanet", figures=False)
+        plot_edie(done.edie()).savefig("edie.png")
+        ```
+    """
     lanes = dict(list(edie.groupby("lane"))) if "lane" in edie else {None: edie}
     size = (8.0, 2.1) if len(lanes) == 1 else (3.4, 2.1)
     figure, axes = panels(3, len(lanes), size, title, sharex=True, sharey=True)
@@ -102,7 +116,21 @@ def _finish(figure: Figure, axes: Any, titles: list[str], marks: Sequence[Mark])
 
 
 def plot_heatmaps(edie: Mapping[str, pd.DataFrame], field: str = "speed_km_h") -> Figure:
-    """One field of several Edie tables, by their titles, on one colour scale."""
+    """Draw one quantity of several runs over time and space, on one colour scale.
+
+    Args:
+        edie: Tables from `Run.edie` or `edie_fields`, by the titles of their panels.
+        field: "speed_km_h", "density_veh_km" or "flow_veh_h".
+
+    Example:
+        ```python
+        from roadblock.analysis import plot_heatmaps
+        from roadblock.cosim import run
+
+        runs = {c: run("hegyi-2005", c, backend="ctm", figures=False) for c in ("none", "vsl")}
+        plot_heatmaps({name: done.edie() for name, done in runs.items()}).savefig("speeds.png")
+        ```
+    """
     return plot_marked_heatmaps(edie, field, (), narrow=False)
 
 
@@ -157,7 +185,21 @@ def plot_diagrams(diagrams: Mapping[str, Diagram], marks: Sequence[Mark], narrow
 
 
 def plot_fundamental_diagram(edie: pd.DataFrame, title: str = "") -> Figure:
-    """Flow and speed against density, a point per Edie box."""
+    """Draw flow and speed against density, with a point for each Edie box.
+
+    Args:
+        edie: A table from `Run.edie` or `edie_fields`.
+        title: The figure's title.
+
+    Example:
+        ```python
+        from roadblock.analysis import plot_fundamental_diagram
+        from roadblock.cosim import run
+
+        done = run("hegyi-2005", backend="metanet", figures=False)
+        plot_fundamental_diagram(done.edie()).savefig("fundamental.png")
+        ```
+    """
     boxes = edie[edie.density_veh_km > 0]
     boxes = boxes.iloc[:: len(boxes) // 50_000 + 1]
     figure, axes = panels(1, 2, (4.0, 3.2), title, sharex=True)

@@ -13,7 +13,21 @@ _VERDICTS = {"better": (COLOURS[0], "o"), "worse": (COLOURS[1], "s")}
 
 @for_print
 def plot_intervals(comparison: pd.DataFrame) -> Figure:
-    """The difference and 95% interval of each row of `compare_runs`, for its first metric."""
+    """Draw each controller's difference from the baseline, with its 95% interval.
+
+    Args:
+        comparison: A table from `compare_runs`. Its first metric and baseline are drawn.
+
+    Example:
+        ```python
+        from roadblock.analysis import compare_runs, plot_intervals
+
+        import pandas as pd
+
+        runs = pd.read_csv("docs/published/runs.csv")
+        plot_intervals(compare_runs(runs, metrics=["total_time_veh_h"])).savefig("intervals.png")
+        ```
+    """
     name, baseline = comparison.metric.iloc[0], comparison.baseline.iloc[0]
     rows = comparison[(comparison.metric == name) & (comparison.baseline == baseline)]
     figure, axes = column(1, 1, rows_height_in(list(rows.controller)) + 0.1)
