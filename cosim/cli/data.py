@@ -29,8 +29,8 @@ def analyze(
     ] = False,
     stations: reading.Stations = None,
     loops: reading.Loops = None,
-    dx_m: Annotated[float | None, Option(help="Length of an Edie box.")] = None,
-    dt_s: Annotated[float | None, Option(help="Duration of an Edie box.")] = None,
+    dx_m: Annotated[float | None, Option(help="Length of an Edie box, in m.")] = None,
+    dt_s: Annotated[float | None, Option(help="Duration of an Edie box, in s.")] = None,
     time_s: reading.TimeWindow = None,
     position_m: reading.PlaceWindow = None,
     column: reading.Columns = None,
@@ -46,7 +46,7 @@ def analyze(
     forward: reading.Forward = False,
     decimal: reading.DecimalMark = None,
     date_order: reading.Dates = None,
-    figure_format: Annotated[str, Option("--format", help="png, pdf or svg.")] = "png",
+    figure_format: Annotated[str, Option("--format", help="Figures as png, pdf or svg.")] = "png",
     no_figures: NoFigures = False,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -98,12 +98,17 @@ def import_sumo(
         str | None, Option("--to", metavar="EDGE", help="The corridor's last edge.")
     ] = None,
     begin_s: Annotated[float | None, Option(help="Start of the window, on SUMO's clock.")] = None,
-    duration_s: Annotated[float | None, Option(help="[default: to the demand's end]")] = None,
+    duration_s: Annotated[
+        float | None, Option(help="Length of the window. [default: to the demand's end]")
+    ] = None,
     bottleneck_km: Annotated[
-        float | None, Option(help="From the start of the stretch. [default: found by a run]")
+        float | None,
+        Option(help="The bottleneck's place on the study section. [default: found by a run]"),
     ] = None,
     cell_length_km: Annotated[float, Option(help="Wanted length of the cells.")] = 0.5,
-    out: Annotated[Path | None, Option(metavar="FILE", help="[default: NAME.toml]")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The scenario's file. [default: NAME.toml]")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Turn a SUMO configuration into a scenario. Without edges, list its corridors."""

@@ -13,14 +13,15 @@ BACKEND_HELP = "sumo, ctm, metanet or transmodeler."
 Scenario = Annotated[str, Argument(help="A built-in scenario (see 'list') or a TOML file.")]
 Backend = Annotated[str, Option(metavar="NAME", help=BACKEND_HELP)]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a dotted scenario key.")
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Set a key, as in demand.scale=1.1."),
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Output folder. [default: under results/]")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result.")]
-NoFigures = Annotated[bool, Option("--no-figures", help="Draw nothing.")]
+NoFigures = Annotated[bool, Option("--no-figures", help="Skip the figures, which is faster.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Runs at once. [default: all cores]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
-CONTROLLER_HELP = "NAME, NAME:setting=value,... or FILE.py:Class; or LABEL= before any of these."
+CONTROLLER_HELP = "NAME, NAME:setting=value,... or FILE.py:Class. LABEL= before it gives a label."
 
 
 def pairs(texts: list[str] | None, option: str) -> dict[str, str]:

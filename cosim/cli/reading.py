@@ -30,23 +30,24 @@ Stations = Annotated[
 Loops = Annotated[
     Path | None, Option(metavar="FILE", help="The additional file that defines SUMO's loops.")
 ]
-TimeWindow = Annotated[str | None, Option(metavar="FROM:TO", help="Window in time.")]
-PlaceWindow = Annotated[str | None, Option(metavar="FROM:TO", help="Window in space.")]
+TimeWindow = Annotated[str | None, Option(metavar="FROM:TO", help="Time window, in s.")]
+PlaceWindow = Annotated[str | None, Option(metavar="FROM:TO", help="Part of the road, in m.")]
 Columns = Annotated[
     list[str] | None,
-    Option(metavar="MEANING=NAME", help="Such as position=x, or for detectors flow=q."),
+    Option(metavar="MEANING=NAME", help="Name a column, as in position=x or flow=q."),
 ]
 Units = Annotated[
-    list[str] | None, Option(metavar="MEANING=UNIT", help="Such as position=ft or time=25fps.")
+    list[str] | None,
+    Option(metavar="MEANING=UNIT", help="Give a unit, as in speed=mph or time=25fps."),
 ]
 Where = Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Read only these rows.")]
 Net = Annotated[Path | None, Option(help="A SUMO network to measure positions along.")]
-FromEdge = Annotated[str | None, Option("--from", metavar="EDGE", help="First edge.")]
-ToEdge = Annotated[str | None, Option("--to", metavar="EDGE", help="Last edge.")]
+FromEdge = Annotated[str | None, Option("--from", metavar="EDGE", help="The road's first edge.")]
+ToEdge = Annotated[str | None, Option("--to", metavar="EDGE", help="The road's last edge.")]
 Reverse = Annotated[bool, Option("--reverse", help="Read the traffic toward smaller positions.")]
 Forward = Annotated[bool, Option("--forward", help="Read the traffic toward larger positions.")]
-DecimalMark = Annotated[Decimal | None, Option(help="Where 1,234 is ambiguous.")]
-Dates = Annotated[DateOrder | None, Option(help="Where 01/02/2024 is ambiguous.")]
+DecimalMark = Annotated[Decimal | None, Option(help="The decimal mark, if 1,234 is ambiguous.")]
+Dates = Annotated[DateOrder | None, Option(help="The dates' order, if 01/02/2024 is ambiguous.")]
 
 
 def arguments(context: Context) -> dict[str, Any]:

@@ -21,9 +21,12 @@ def validate(
     ] = None,
     backend: Annotated[
         str | None,
-        Option(metavar="NAME", help="With --against. [default: the one fitted for, or sumo]"),
+        Option(
+            metavar="NAME",
+            help="The simulator, with --against. [default: the one fitted for, or sumo]",
+        ),
     ] = None,
-    seeds: Annotated[str, Option(help="Such as 1-20 or 1,4,7-9.")] = "1-8",
+    seeds: Annotated[str, Option(help="Random seeds, such as 1-20 or 1,4,7-9.")] = "1-8",
     settings: Settings = None,
     stations: reading.Stations = None,
     loops: reading.Loops = None,
@@ -80,9 +83,9 @@ def build(
     backend: Annotated[
         str | None, Option(metavar="NAME", help="Fit for ctm, metanet or sumo. [default: ctm]")
     ] = None,
-    rounds: Annotated[int, Option(help="Of the fit on SUMO.")] = 7,
-    seeds: Annotated[str, Option(help="SUMO's runs in each round.")] = "101-102",
-    test_seeds: Annotated[str, Option(help="SUMO's runs to measure the error on.")] = "1-2",
+    rounds: Annotated[int, Option(help="Rounds of correction in the fit on SUMO.")] = 7,
+    seeds: Annotated[str, Option(help="Seeds that each round simulates.")] = "101-102",
+    test_seeds: Annotated[str, Option(help="Seeds on which SUMO's error is measured.")] = "1-2",
     stations: reading.Stations = None,
     loops: reading.Loops = None,
     time_s: reading.TimeWindow = None,
@@ -99,7 +102,9 @@ def build(
     date_order: reading.Dates = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    out: Annotated[Path, Option(metavar="FILE", help="The scenario.")] = Path("corridor.toml"),
+    out: Annotated[Path, Option(metavar="FILE", help="The scenario's file.")] = Path(
+        "corridor.toml"
+    ),
     overwrite: Overwrite = False,
 ) -> None:
     """Turn a road's detector readings into a scenario that jams as the road does."""

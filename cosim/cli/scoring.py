@@ -16,9 +16,11 @@ def bench(
         str, Option(help="bench-1, bench-2, or your own folder of scenario files.")
     ] = "bench-1",
     tasks: Annotated[
-        str | None, Option(metavar="A,B", help="Roads, populations, or as in sign-paper.")
+        str | None, Option(metavar="A,B", help="Only these roads, populations or tasks.")
     ] = None,
-    seeds: Annotated[str | None, Option(help="[default: the published ones]")] = None,
+    seeds: Annotated[
+        str | None, Option(help="Such as 101-103. [default: the published ones]")
+    ] = None,
     fresh: Annotated[bool, Option("--fresh", help="Simulate the published entries too.")] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,

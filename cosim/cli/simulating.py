@@ -23,7 +23,7 @@ def run(
     ] = "1",
     settings: Settings = None,
     gui: Annotated[bool, Option("--gui", help="Watch it in sumo-gui.")] = False,
-    figure_format: Annotated[str, Option("--format", help="png, pdf or svg.")] = "png",
+    figure_format: Annotated[str, Option("--format", help="Figures as png, pdf or svg.")] = "png",
     no_figures: NoFigures = False,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -63,9 +63,14 @@ def compare(
     backend: Annotated[str | None, Option(help=f"{options.BACKEND_HELP} [default: sumo]")] = None,
     settings: Settings = None,
     vary: Annotated[
-        list[str] | None, Option(metavar="KEY=A,B,C", help="A scenario key or controller setting.")
+        list[str] | None,
+        Option(
+            metavar="KEY=A,B,C", help="Try these values of a scenario key or controller setting."
+        ),
     ] = None,
-    baseline: Annotated[str | None, Option(help="[default: none, or the first controller]")] = None,
+    baseline: Annotated[
+        str | None, Option(help="The controller to compare with. [default: none, or the first]")
+    ] = None,
     keep_trajectories: Annotated[
         str | None, Option(metavar="SEEDS", help="Keep full trajectories of these seeds, or 'all'.")
     ] = None,
@@ -73,7 +78,8 @@ def compare(
         bool, Option("--no-reference", help="Skip each seed's run without the bottleneck.")
     ] = False,
     effect_percent: Annotated[
-        float | None, Option(help="Say how many seeds this effect needs. [default: 1]")
+        float | None,
+        Option(help="Report the seeds needed to find a difference of this many %. [default: 1]"),
     ] = None,
     precision: Annotated[
         str | None,
@@ -135,7 +141,7 @@ def _print_study(runs: Any) -> None:
 
 def reproduce(
     study: Annotated[str, Argument(help="macro (on the CTM) or micro (on SUMO).")],
-    seeds: Annotated[str | None, Option(help="For micro. [default: 1-20]")] = None,
+    seeds: Annotated[str | None, Option(help="Seeds for micro. [default: 1-20]")] = None,
     settings: Settings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -158,8 +164,8 @@ def reproduce(
 
 def calibrate(
     scenario: Scenario,
-    seeds: Annotated[str, Option(help="Runs to fit on.")] = "101-103",
-    test_seeds: Annotated[str, Option(help="Runs to measure the error on.")] = "1-5",
+    seeds: Annotated[str, Option(help="Seeds to fit on.")] = "101-103",
+    test_seeds: Annotated[str, Option(help="Seeds to measure the error on.")] = "1-5",
     settings: Settings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -193,14 +199,14 @@ def tune(
             "--param", metavar="NAME=LOW:HIGH[:log]", help="A setting to search; or NAME=A,B,C."
         ),
     ] = None,
-    trials: Annotated[int, Option(help="Settings to try, the given ones first.")] = 30,
+    trials: Annotated[int, Option(help="How many settings to try, the given ones first.")] = 30,
     seeds: Annotated[
-        str | None, Option(help="To tune on. [default: 101-103, or 101 if seeds are alike]")
+        str | None, Option(help="Seeds to tune on. [default: 101-103, or 101 if nothing is random]")
     ] = None,
     test_seeds: Annotated[
-        str | None, Option(help="To judge on. [default: 1-10, or 1 if seeds are alike]")
+        str | None, Option(help="Seeds to judge on. [default: 1-10, or 1 if nothing is random]")
     ] = None,
-    metric: Annotated[str, Option(help="A figure of the summary.")] = "total_time_veh_h",
+    metric: Annotated[str, Option(help="The summary's key to optimise.")] = "total_time_veh_h",
     backend: Backend = "sumo",
     settings: Settings = None,
     jobs: Jobs = None,

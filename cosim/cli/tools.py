@@ -32,7 +32,8 @@ def init(
 def replay(
     runs: Annotated[list[Path], Argument(help="A run folder, or two to play together.")],
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="[default: replay.html in the first folder]")
+        Path | None,
+        Option(metavar="FILE", help="The page. [default: replay.html in the first folder]"),
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:

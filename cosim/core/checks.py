@@ -2,6 +2,11 @@
 
 A warning starts with what happened, and gives the place and time after a colon. Studies group
 warnings by that start.
+
+A halt is a roadblock that was told to drive below 5 km/h, and did for 5 s. A queue has reached the
+entry when over five vehicles per lane wait there. A meter is warned of if its queue is a fifth
+above its storage or it passes 3% more than its rate; on an imported network, also if it passes a
+fifth less while vehicles wait.
 """
 
 import math

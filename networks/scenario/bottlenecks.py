@@ -19,16 +19,20 @@ RAMP_MERGED_KM = 0.06
 
 
 class Place(Entry):
-    """Where on the controlled stretch something stands."""
+    """Where on the study section something stands."""
 
     position_km: float = Field(ge=0)
-    """Where it starts, from the start of the stretch."""
+    """Where it starts, from the start of the study section."""
     capacity_veh_h: float | None = Field(None, gt=0)
-    """Its capacity in the CTM. Unset: derived from the lanes and the speed."""
+    """Its capacity in the macroscopic models. Unset: derived from the lanes and the speed.
+
+    It does nothing in SUMO. It limits the cell that holds the narrowest point: the start of a lane
+    drop or closure, and the end of the other kinds.
+    """
 
     @property
     def end_km(self) -> float:
-        """Where it ends, from the start of the stretch."""
+        """Where it ends, from the start of the study section."""
         return self.position_km + (getattr(self, "length_km", None) or 0.0)
 
     @property
@@ -38,7 +42,11 @@ class Place(Entry):
 
 
 class Sign(Place, Timed):
-    """A sign that sends some of a lane's vehicles out of that lane."""
+    """A lane-change advisory: a sign that sends some of a lane's vehicles out of that lane.
+
+    In the macroscopic models, the capacity falls by a third of `share`. On an imported network each
+    driver's obedience is drawn by itself, and one who obeys gives up at the end of the zone.
+    """
 
     kind: Literal["sign"] = "sign"
     length_km: float = Field(0.5, ge=0.15)
@@ -67,7 +75,10 @@ class LaneDrop(Place):
 
 
 class LaneGain(Place):
-    """Lanes that are added."""
+    """Lanes that are added.
+
+    On the right and under a lane control with `open = false`, it is a hard shoulder.
+    """
 
     kind: Literal["lane-gain"] = "lane-gain"
     lanes: int = Field(1, ge=1, lt=limits.LANES)
@@ -79,7 +90,12 @@ class LaneGain(Place):
 
 
 class Closure(Place, Timed):
-    """A lane that is closed for a while."""
+    """A lane that is closed for a while.
+
+    On SUMO, those who are too near to stop drive through. On an imported network, standing barriers
+    fill the lane as traffic clears it. No metric of Roadblock counts them, but your own detectors
+    and outputs see them, as `roadblock-barrier-...`.
+    """
 
     kind: Literal["closure"] = "closure"
     length_km: float = Field(0.5, ge=0.05)
@@ -94,7 +110,10 @@ class Closure(Place, Timed):
 
 
 class SpeedZone(Place, Timed):
-    """A lower speed limit."""
+    """A lower speed limit.
+
+    In the macroscopic models it has the lower speed, and the capacity at that speed.
+    """
 
     kind: Literal["speed-zone"] = "speed-zone"
     length_km: float = Field(0.5, ge=0.05)
@@ -104,7 +123,11 @@ class SpeedZone(Place, Timed):
 
 
 class OnRamp(Place):
-    """A ramp that joins from the right, by one acceleration lane."""
+    """A ramp that joins from the right, by one acceleration lane.
+
+    Two ramps may touch only as a weave: one auxiliary lane then joins the on-ramp to the exit,
+    which has two lanes, or SUMO's drivers would lock each other in.
+    """
 
     kind: Literal["on-ramp"] = "on-ramp"
     length_km: float = Field(0.3, ge=0.05)
@@ -112,7 +135,10 @@ class OnRamp(Place):
     ramp_km: float | None = Field(None, ge=0.1, le=10)
     """Length of the ramp, up to where it meets the road. Unset: 0.3."""
     lanes: int = Field(1, ge=1, le=4)
-    """Lanes side by side. They become one just before the road, past any meter."""
+    """Lanes side by side. They become one just before the road, past any meter.
+
+    That is 60 m before the road, where a standing queue leaves at about 1,600 veh/h.
+    """
     demand: Demand = Demand(profile=((0, 600),))
     """The ramp's own demand."""
 
@@ -131,7 +157,10 @@ class OffRamp(Place):
     share: float = Field(0.1, ge=0, le=0.95)
     """Share of the passing vehicles that leave."""
     share_profile: tuple[tuple[float, float], ...] | None = Field(None, min_length=1)
-    """Pairs of time_s and share, joined by lines, in place of a constant share."""
+    """Pairs of time_s and share, joined by lines, in place of a constant share.
+
+    On SUMO a driver takes the share of the time at which it would get there in free flow.
+    """
 
     @field_validator("share_profile")
     @classmethod

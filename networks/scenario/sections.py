@@ -63,29 +63,39 @@ class Entry(Section):
 
 
 class Detector(Entry):
-    """A station with an induction loop in each lane."""
+    """A station with an induction loop in each lane.
+
+    On SUMO it has an induction loop in every lane at its place, a ramp's lane included. On a
+    macroscopic model all open through lanes read the same: the speed is the cell's, the occupancy
+    is the cell's density times the mean vehicle length, and the flow is interpolated between the
+    cell's borders, with each ramp on its own side.
+    """
 
     position_km: float = Field(ge=0)
-    """Where it lies, from the start of the stretch."""
+    """Where it lies, from the start of the study section."""
     period_s: float = Field(30.0, ge=1, le=3600)
     """It reports the flow, speed and occupancy of each such period; a multiple of sumo.step_s."""
     loops: tuple[str, ...] | None = Field(None, min_length=1)
-    """On an imported network: the ids of its own inductionLoops. Unset: one in each lane here."""
+    """On an imported network: the ids of its own inductionLoops. Unset: one in each lane here.
+
+    They may have any period, and may lie on a ramp. A macroscopic model reads the mainline instead,
+    with a warning.
+    """
 
 
 class Road(Section):
-    """The controlled stretch starts at 0 km, between two buffers."""
+    """The study section, which starts at 0 km and lies between two buffers."""
 
     lanes: int = Field(3, ge=1, le=limits.LANES)
     """Lanes at the entry."""
     length_km: float = Field(8.0, ge=0.1, le=limits.ROAD_KM)
-    """Length of the controlled stretch."""
+    """Length of the study section."""
     cell_length_km: float = Field(0.5, ge=0.01)
-    """The stretch is cut into equal cells as near to this length as fits."""
+    """The study section is cut into equal cells as near to this length as fits."""
     upstream_buffer_km: float = Field(1.0, ge=0.2, le=100)
-    """Road before the stretch, where platoons form."""
+    """Road before the study section, where vehicles enter and roadblocks form."""
     downstream_buffer_km: float = Field(1.0, ge=0.1, le=100)
-    """Road after the stretch."""
+    """Road after the study section."""
     speed_km_h: float = Field(100.0, ge=20, le=250)
     """Speed limit, and the highest speed that a controller can command."""
     cell_lanes: tuple[Annotated[float, Field(ge=1, le=limits.LANES)], ...] | None = None
@@ -93,7 +103,7 @@ class Road(Section):
 
     @property
     def cells(self) -> int:
-        """How many cells the stretch has."""
+        """How many cells the study section has."""
         return max(1, round(self.length_km / self.cell_length_km))
 
     @property
@@ -122,7 +132,11 @@ class Demand(Section):
     jitter: float = Field(0.15, ge=0, le=1)
     """Standard deviation of regular headways, as a share of their mean."""
     noise: float = Field(0.0, ge=0, le=0.5)
-    """Standard deviation of each minute's flow, as a share of it. Each seed draws its own."""
+    """Standard deviation of each minute's flow, as a share of it. Each seed draws its own.
+
+    It is the only randomness of a macroscopic model's demand. A seed draws the same factors on
+    SUMO.
+    """
     notes: tuple[str, ...] = ()
     """Remarks on the source of the profile. Each run repeats them as warnings."""
     reading: tuple[str, ...] = ()
@@ -150,7 +164,11 @@ class Demand(Section):
 
 
 class Downstream(Section):
-    """The road after the stretch, which a jam from further on can slow."""
+    """The road after the study section, which a jam from further on can slow.
+
+    With `speed_profile = [[600, 20], [1200, 100]]` it allows 20 km/h from 600 to 1,200 s. The CTM
+    then lets out its congested flow at that speed.
+    """
 
     speed_profile: tuple[tuple[float, float], ...] = ()
     """Pairs of time_s and the speed there in km/h, each until the next. Before the first: free."""
@@ -172,7 +190,13 @@ class Drivers(Section):
     """Drivers on a generated road. An imported network keeps its own."""
 
     population: Name = "paper"
-    """paper, freeway-idm, freeway-eidm, field-idm or field-eidm: defaults here and in [ctm]."""
+    """paper, freeway-idm, freeway-eidm, field-idm or field-eidm: defaults here and in [ctm].
+
+    It also sets `demand.jitter`. A key that you set yourself wins. When `--set` or `--vary` changes
+    the population, the keys that only repeat the old one's values are dropped. So is the
+    `capacity_veh_h` that a built-in road came with. A copy counts as that road while it keeps its
+    `description`; a file's name never matters.
+    """
     model: Literal["IDM", "IDMM", "EIDM", "Krauss", "W99", "Wiedemann", "ACC", "CACC"] = "IDM"
     """SUMO's car-following model."""
     time_gap_s: float = Field(1.42, ge=0.3, le=5)
@@ -207,37 +231,58 @@ class Drivers(Section):
 
 
 class Platoons(Section):
-    """Roadblocks of one CAV per lane."""
+    """Rolling roadblocks of one CAV per lane, which keys and columns call platoons."""
 
     enabled: bool = True
-    """false: no platoon forms by this timetable."""
+    """false: no roadblock forms by this timetable."""
     formation: Literal["rigid", "yielding"] = "rigid"
     """'rigid' always drives abreast; 'yielding' only while its command holds traffic back."""
     first_s: float = Field(600.0, ge=0)
-    """When the first platoon is due at the start of the stretch."""
+    """When the first roadblock is due at the start of the study section."""
     interval_s: float = Field(150.0, ge=10)
-    """Time between platoons."""
+    """Time between roadblocks."""
     last_s: float | None = Field(None, ge=0)
-    """No platoon is due after this time. Unset: until the end."""
+    """No roadblock is due after this time. Unset: until the end."""
     decel_m_s2: float = Field(1.5, gt=0, le=4.5)
-    """Hardest braking to follow a command or keep abreast."""
+    """Hardest braking to follow a command or keep abreast.
+
+    SUMO's safe speed always wins, also where it needs harder braking.
+    """
     delay_s: float = Field(0.0, ge=0, le=600)
     """Commands take effect this much later; a multiple of control.step_s."""
     compliance: float = Field(1.0, ge=0, le=1)
-    """Share of platoons that obey. The others drive at free speed."""
+    """Share of roadblocks that obey. The others keep their formation at free speed."""
 
 
 class Cavs(Section):
-    """Which vehicles are connected and automated."""
+    """Which vehicles are connected and automated (CAVs), and how they follow.
+
+    Each vehicle type gets a CAV type, such as `car.roadblock-cav`, in the run's
+    `sumo/roadblock-cavs.add.xml`. It keeps its type's length, class, emission class, top speed,
+    speed factor, acceleration, standstill gap and lane changing, so a truck stays a truck.
+
+    On an imported network a vehicle gets that type as SUMO loads it, and one from a `<flow>` can
+    drive for up to 1 s before that. Bicycles and trains keep their model, and a detector or
+    calibrator with a list of `vTypes` misses the CAVs. A run warns of both.
+    """
 
     share: float | None = Field(None, ge=0, le=1)
-    """Share of CAVs. Unset: any car can join a platoon, and none can be driven singly."""
+    """Penetration rate. Unset: any car can join a roadblock, and none can be driven singly."""
     decel_m_s2: float = Field(1.5, gt=0, le=4.5)
     """A single CAV's hardest braking to follow a command. It brakes harder to stay safe."""
     model: Literal["IDM", "IDMM", "EIDM", "Krauss", "W99", "Wiedemann", "ACC", "CACC"] | None = None
-    """SUMO's car-following model of the CAVs, such as ACC or CACC. Unset: as other drivers."""
+    """SUMO's car-following model of the CAVs, such as ACC or CACC. Unset: as other drivers.
+
+    It needs `share`, and SUMO. If it differs from a type's own model, that type's `decel`, `sigma`,
+    reaction time and other parameters become SUMO's defaults. A run warns if `sumo.step_s` is
+    longer than a model is made for: 0.1 s for CACC, and 0.5 s for ACC and EIDM. A blind controller
+    is told the share, but neither the model nor the time gap.
+    """
     time_gap_s: float | None = Field(None, ge=0.3, le=5)
-    """Desired time gap of the CAVs, T. Unset: as other drivers."""
+    """Desired time gap of the CAVs, T. Unset: as other drivers.
+
+    It needs `share`, and may not be below `sumo.step_s`. Wiedemann has no time gap.
+    """
 
     @property
     def following_keys(self) -> list[str]:
@@ -257,18 +302,25 @@ class Control(Section):
 
 
 class Sensors(Section):
-    """What the controller is shown. The defaults are perfect sensors."""
+    """What the controller is shown. The defaults are perfect sensors.
+
+    With imperfect sensors the controller is shown an estimate, and the run folder keeps the truth.
+    """
 
     noise: float = Field(0.0, ge=0, le=1)
-    """Standard deviation of each density and flow reading, as a share of its value."""
+    """Standard deviation of each reading's Gaussian noise, as a share of its value.
+
+    It applies to densities, flows, speeds, occupancies and queues, and once to each period of a
+    loop detector.
+    """
     delay_s: float = Field(0.0, ge=0, le=600)
     """Age of the readings; a multiple of control.step_s."""
     dropout: float = Field(0.0, ge=0, lt=1)
-    """Chance that a detector's reading is lost."""
+    """Chance that a reading is lost. A loop detector then keeps its last one."""
     every: int = Field(1, ge=1)
-    """Detectors stand in cell 1 and in every so many cells after it."""
+    """Only cell 1 and every so many cells after it are read."""
     cells: tuple[Annotated[int, Field(ge=1)], ...] | None = Field(None, min_length=1)
-    """The cells with detectors, counted from 1, in place of 'every'."""
+    """The cells that are read, counted from 1, in place of 'every'."""
     estimator: Literal["kalman", "hold"] = "kalman"
     """What fills in for imperfect sensors: a Kalman filter, or the last readings, interpolated."""
     source: Literal["cells", "detectors"] = "cells"
@@ -342,7 +394,7 @@ class Site(Section):
     """The real road that the scenario stands for. Nothing here changes the traffic."""
 
     start_m: float | None = None
-    """Where the stretch starts, in the positions of its detector files. Unset: found from them."""
+    """Where the study section starts in the detector files' positions. Unset: found from them."""
     clock_s: float = Field(0.0, ge=-86_400, le=86_400)
     """The time of day in those files at the scenario's 0 s."""
     fitted_for: Literal["ctm", "metanet", "sumo"] | None = None
@@ -354,10 +406,32 @@ class Site(Section):
 
 
 class Output(Section):
-    """What is recorded. None of it changes the traffic, or what a controller is shown."""
+    """What is recorded. None of it changes the traffic, or what a controller is shown.
+
+    On SUMO, controllers and roadblocks go by their own sample of all vehicles, once a second. Where
+    `sumo.step_s` does not divide a second, or `control.step_s` is no whole number of seconds, it is
+    taken every `control.actuation_s`. These keys do change the metrics that come from trajectories
+    and Edie boxes.
+    """
 
     detail: Literal["full", "totals"] = "full"
-    """totals: no trajectories or cells, and no metric that needs them. It is faster."""
+    """totals: no trajectories or cells, and no metric that needs them. It is faster.
+
+    The total time spent is exactly that of a full run. Its part at the entry, the counts of
+    vehicles, trips, ramps' queues and waits, collisions and teleports are still measured. TTT, TTD,
+    the mean speed, the mainline's and the ramps' parts of the total, the bottleneck's outflow and
+    breakdown, mainline queues, stops, braking, time to collision, and the roadblocks' overtakes and
+    share of time abreast are not. If no vehicle is sampled, a speed sign's realised speed is
+    missing too, as are the roadblocks that `none` only follows.
+
+    The only figure is that of the actuators. No warning says that another bottleneck jammed for
+    longer, and a study cannot always tell whether its runs end in a jam. Fuel comes from SUMO's
+    slow device.
+
+    `compare`, `tune` and the Gymnasium environment work with it. `analyze`, `replay`, `reproduce`
+    and `--keep-trajectories` refuse it. `validate`, `calibrate`, `import`, and `run` of a study's
+    folder always run in full.
+    """
     period_s: float = Field(1.0, ge=0.01, le=10)
     """Time between trajectory samples."""
     edie_dx_m: float = Field(100.0, ge=1)
@@ -369,7 +443,11 @@ class Output(Section):
 
 
 class Draw(Section):
-    """Values that vary with the seed, such as a peak's height or an incident's time and place."""
+    """Values that vary with the seed, such as a peak's height or an incident's time and place.
+
+    A shift is rounded to 0.001. All controllers meet the same values on a seed, and a run's
+    scenario.toml has them in place of the draws.
+    """
 
     keys: tuple[str, ...]
     """Dotted keys of decimal numbers, as for --set. All get the same shift."""
@@ -388,7 +466,7 @@ class Timed(Section):
     """Something that lasts from one time to another."""
 
     begin_s: float = Field(0.0, ge=0)
-    """When it starts."""
+    """When it starts. On SUMO, that is the first simulation step from this time."""
     end_s: float | None = Field(None, gt=0)
     """When it ends. Unset: never."""
 

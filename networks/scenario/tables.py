@@ -48,13 +48,16 @@ class Tables(Section):
     begin_s: float = Field(0.0, ge=0, le=366 * 86_400)
     """Clock time at which the run starts."""
     duration_s: float = Field(7200.0, gt=0, le=limits.DURATION_S)
-    """Length of the run; a multiple of control.step_s."""
+    """How long vehicles arrive for; a multiple of control.step_s."""
     warm_up_s: float = Field(0.0, ge=0)
-    """The first part of the run, which its figures leave out; a multiple of control.step_s."""
+    """The first part of the run, which its metrics leave out; a multiple of control.step_s.
+
+    Controllers act in it, and the counts of vehicles, collisions and roadblocks cover it.
+    """
     drain_s: float = Field(0.0, ge=0, le=limits.DURATION_S)
-    """After duration_s nobody arrives. The run ends with an empty road, or this much later."""
+    """Cool-down after duration_s, without arrivals. It ends early once the road is empty."""
     gate_veh_h: float | None = Field(None, ge=1)
-    """A perfect meter before the entry lets the main demand in at this rate. Its wait counts."""
+    """Mainline metering: a perfect meter before the entry admits this rate. Its wait counts."""
     road: Road = Road()
     demand: Demand = Demand()
     downstream: Downstream = Downstream()
@@ -102,7 +105,7 @@ class Tables(Section):
 
     @property
     def platoon_times_s(self) -> list[float]:
-        """When each platoon of this run is due at the start of the stretch."""
+        """When each platoon of this run is due at the start of the study section."""
         plan = self.platoons
         if not plan.enabled:
             return []

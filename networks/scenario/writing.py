@@ -73,8 +73,8 @@ def _changes(section: Section, usual: object, name: str, explained: set[object])
         elif value is not None and (value != default or key in _NEVER_IMPLIED):
             is_new = (type(section), key) not in explained
             explained.add((type(section), key))
-            if is_new and fields[key].description:
-                lines.append(f"# {fields[key].description}")
+            if is_new:
+                lines += _comment(fields[key].description)
             lines.append(f"{key} = {_packed(value)}")
     return lines + below
 
@@ -107,7 +107,7 @@ def _table(section: Section, name: str, folder: Path | None) -> list[str]:
 
 def _entry(key: str, value: Any, description: str | None, folder: Path | None) -> list[str]:
     """A key below its description. An unset key is a comment, if it has a description."""
-    lines = [f"# {description}"] if description else []
+    lines = _comment(description)
     if value is None:
         return [*lines, f"# {key} ="] if description else []
     if folder and key in ("sumocfg", "project"):
@@ -116,8 +116,13 @@ def _entry(key: str, value: Any, description: str | None, folder: Path | None) -
     return [*lines, f"{key} = {_value(value)}"]
 
 
+def _comment(description: str | None, mark: str = "#") -> list[str]:
+    """A description's first line. Its further paragraphs are for the manual."""
+    return [f"{mark} {description.splitlines()[0]}"] if description else []
+
+
 def _heading(section: Section, title: str) -> list[str]:
-    return ["", f"# --- {inspect.getdoc(section)}", title]
+    return ["", *_comment(inspect.getdoc(section), "# ---"), title]
 
 
 def _value(value: Any) -> str:

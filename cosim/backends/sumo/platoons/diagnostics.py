@@ -1,4 +1,8 @@
-"""What went wrong with the platoons of a run, noted as it happens and told at the end."""
+"""What went wrong with the platoons of a run, noted as it happens and told at the end.
+
+It warns of a through lane that had no member for 30 s, of a platoon that drove at under half its
+command for 20 s on a free road, and of a former member that stood at a lane's end for a minute.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
