@@ -35,17 +35,17 @@ class Alinea(BuiltIn):
         """They hold for every meter, but for what `devices` gives one of its own."""
 
         gain: float = Field(70.0, ge=0)
-        """K_R, in veh/h per percent of occupancy."""
+        """The integral gain K_R, in veh/h per percent of occupancy."""
         set_point_percent: float | None = Field(None, gt=0, lt=100)
-        """o*. Unset: the occupancy at the model's capacity."""
+        """The target occupancy o*. Unset: the occupancy at the CTM's capacity."""
         period_s: float = Field(60.0, gt=0)
-        """T, the time between new rates."""
+        """The time T between new rates. It is rounded to whole control steps."""
         min_rate_veh_h: float = Field(200.0, ge=0)
         """The lowest rate. The highest is the meter's."""
         max_queue_veh: float | None = Field(None, ge=0)
-        """w_max. Unset: the meter's storage_veh."""
+        """The longest allowed queue w_max. Unset: the meter's storage_veh."""
         queue_override: bool = True
-        """false: let the queue grow."""
+        """true: raise the rate to keep the queue within w_max. false: let the queue grow."""
         downstream_km: float | None = Field(None, gt=0)
         """How far past the ramp a cell is read. Unset: where its lane ends."""
         detector: str | None = None
@@ -143,7 +143,7 @@ class PiAlinea(Alinea):
         """ALINEA's, and the second gain."""
 
         kp: float = 70.0
-        """K_P, in veh/h per percent of occupancy."""
+        """The proportional gain K_P, in veh/h per percent of occupancy."""
 
     tuning_ranges: ClassVar = Alinea.tuning_ranges | {"kp": "0:300"}
 

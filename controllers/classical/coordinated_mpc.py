@@ -51,7 +51,7 @@ class CoordinatedMpc(BuiltIn):
         period_s: float = Field(60.0, gt=0)
         """T, the time between plans."""
         change_weight: float = Field(0.02, ge=0)
-        """In veh h, for a change over a device's whole range."""
+        """The cost in veh h of a change over a device's whole range."""
         capacity_scale: float = Field(1.0, gt=0.5, lt=2)
         """Multiplies the model's capacity and critical density, which may not be the road's."""
         use_limits: bool = True

@@ -43,13 +43,13 @@ class FollowerStopper(BuiltIn):
         """How the desired speed U is found."""
 
         desired_speed_km_h: float | None = Field(None, gt=0)
-        """U for all. Unset: the mean travel speed on the road ahead of each, times speed_factor."""
+        """The desired speed U. Unset: the mean speed ahead of each CAV, times speed_factor."""
         speed_factor: float = Field(1.2, gt=0)
         """Above 1, a CAV makes up the ground that it loses."""
         ahead_km: float = Field(1.0, ge=0)
-        """That mean covers its own cell, and this much more."""
+        """The mean speed ahead covers a CAV's own cell, and this much more."""
         window_s: float = Field(120.0, gt=0)
-        """And it covers this much of the past."""
+        """The mean speed ahead covers this much of the past."""
         free_share: float = Field(0.7, gt=0)
         """Where that mean is above this share of the limit, CAVs are left to their drivers."""
 

@@ -76,17 +76,17 @@ class Specialist(BuiltIn):
         limit_km_h: float = Field(50.0, ge=20)
         """The limit that is shown, and the speed of states 3 and 4."""
         limited_density_veh_km: float = Field(40.0, gt=0)
-        """k_4. It is lowered to the one at which all arriving traffic enters."""
+        """The density k_4 per lane under the limit. It is lowered until all traffic can enter."""
         release_flow_veh_h: float = Field(2250.0, gt=0)
-        """q_5."""
+        """The flow q_5 per lane that leaves the limited area."""
         release_speed_km_h: float = Field(85.0, gt=0)
-        """v_5."""
+        """The speed v_5 at which traffic leaves the limited area."""
         wave_speed_km_h: float = Field(18.0, gt=0)
         """How fast the jam's head runs upstream."""
         jam_speed_km_h: float = Field(50.0, gt=0)
         """A detector is in a jam below this speed and `jam_flow_veh_h`."""
         jam_flow_veh_h: float = Field(1500.0, gt=0)
-        """See `jam_speed_km_h`."""
+        """A detector is in a jam below this flow per lane and `jam_speed_km_h`."""
         margin_km: float = Field(0.3, ge=0)
         """The jam is taken to reach this far beyond its first and last detector."""
 

@@ -29,9 +29,9 @@ class Vsl(BuiltIn):
         """They hold for every sign, but for what `devices` gives one of its own."""
 
         gain: float = Field(0.03, ge=0)
-        """K_I, per percent of occupancy."""
+        """The integral gain K_I, per percent of occupancy."""
         set_point_percent: float | None = Field(None, gt=0, lt=100)
-        """o*. Unset: the occupancy at the model's capacity."""
+        """The target occupancy o*. Unset: the occupancy at the CTM's capacity."""
         period_s: float = Field(60.0, gt=0)
         """The time between new limits."""
         min_speed_km_h: float = Field(0.0, ge=0)

@@ -41,19 +41,19 @@ class GnLqr(BuiltIn):
         """The defaults are the paper's."""
 
         horizon: int = Field(3, ge=1, le=1000)
-        """N, in control steps."""
+        """The horizon N, in steps of the CTM. They are control steps, unless those are long."""
         iterations: int = Field(1, ge=1, le=100)
         """M, the most Gauss-Newton iterations."""
         tolerance: float = Field(0.001, ge=0)
         """Epsilon: stop when the plan changes by less, in km/h."""
         state_weight: float = Field(100.0, ge=0)
-        """Q, per density."""
+        """The weight Q of each density's error."""
         input_weight: float = Field(1.0, gt=0)
-        """R, per speed."""
+        """The weight R of each speed's error."""
         equilibrium_density_veh_km: float | None = Field(None, gt=0)
-        """Unset: 1 below each cell's critical density."""
+        """The target density. Unset: 1 below each cell's critical density."""
         equilibrium_speed_km_h: float | None = Field(None, gt=0)
-        """Unset: 1 below the free speed."""
+        """The target speed. Unset: 1 below the free speed."""
         linearisation: Literal["held", "rolled"] = "held"
         """Hold the equilibrium densities over the horizon, or roll them through the model."""
         min_speed_km_h: float = Field(0.0, ge=0)
@@ -136,7 +136,7 @@ class GnLqrp(GnLqr):
         """Those of GN-LQR, and the weight on changes."""
 
         change_weight: float = Field(30.0, ge=0)
-        """R', per change of speed."""
+        """The weight R' of each change of speed."""
 
     tuning_ranges: ClassVar = GnLqr.tuning_ranges | {"change_weight": "1:300:log"}
 

@@ -144,15 +144,15 @@ class Mpc(BuiltIn):
         """The horizon, the bound and the cost's weights. The defaults are the paper's."""
 
         horizon: int = Field(20, ge=1, le=200)
-        """N_P, in control steps."""
+        """The horizon N_P, in steps of the CTM. They are control steps, unless those are long."""
         min_speed_km_h: float = Field(60.0, ge=0)
         """Lower bound on commands; 0 for none."""
         time_weight: float = Field(0.1, ge=0)
-        """beta 1, per veh h on the stretch."""
+        """The weight beta 1 of each veh h on the study section."""
         flow_weight: float = Field(0.1, ge=0)
-        """beta 2, per veh/h out of the bottleneck."""
+        """The weight beta 2 of each veh/h out of the bottleneck."""
         density_weight: float = Field(0.8, ge=0)
-        """beta 3, per veh/km between the bottleneck's density and critical."""
+        """The weight beta 3 of each veh/km by which the bottleneck misses the critical density."""
 
     informed = True
 

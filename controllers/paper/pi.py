@@ -31,13 +31,13 @@ class Pi(BuiltIn):
         min_speed_km_h: float = Field(60.0, ge=0)
         """Lower bound on commands; 0 for none."""
         set_point_veh_km: float | None = Field(None, gt=0)
-        """Unset: each cell's critical density."""
+        """The target density. Unset: each cell's critical density."""
         threshold_veh_km: float | None = Field(None, gt=0)
         """Cells count as congested above this. Unset: their critical density."""
         when_clear: Literal["free", "keep"] = "free"
         """With no congested cell ahead: return to free speed, or keep the speed as printed."""
         previous: Literal["realised", "commanded"] = "realised"
-        """v[k-1]. The two are alike in the paper's model; in dense traffic they are not."""
+        """Which speed is v[k-1]. In dense traffic the realised one is below the commanded one."""
 
     informed = True
 
