@@ -179,8 +179,8 @@ def test_only_an_addition_keeps_the_promise(now, broken):
 
 
 def test_the_docs_list_the_public_names():
-    page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [name for name, _ in public_names() if f"`{name.partition('.')[2]}" not in page] == []
+    page = "\n".join(runpy.run_path(str(ROOT / "scripts" / "manual.py"))["api"]())
+    assert [name for name, _ in public_names() if f"::: roadblock.{name}\n" not in page] == []
 
 
 def test_a_version_1_scenario_keeps_its_meaning():

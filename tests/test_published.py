@@ -139,7 +139,7 @@ def test_the_finer_step():
     rows = zip(*(against("none", runs).itertuples() for runs in (fine, coarse)), strict=True)
     page = (DOCS / "results.md").read_text("utf-8")
     for a, b in rows:
-        assert f"| `{a.controller}` less `none` (95% interval) | {shown(a)} | {shown(b)} |" in page
+        assert f"| `{a.controller}` | {shown(a)} | {shown(b)} |" in page
 
 
 def test_the_tuned_rivals():
