@@ -69,7 +69,7 @@ class Adaptive(BuiltIn):
         self.excess, self.timing = Excess(scenario, s.slow_share), Timing(s, scenario)
         self.metering, self.zone = Metering(s, scenario), SlowZone(s, scenario)
         self.look_ahead, self.lanes = LookAhead(s, scenario), cell_lanes(scenario)
-        self.absorber = Absorb(Absorb.Settings())
+        self.absorber = Absorb(Absorb.Settings(jam_speed_share=s.jam_share))
         self.absorber.reset(scenario)
         self.waits_until_s, self.steers = -math.inf, False
         self.run_warnings = s.warnings
@@ -91,16 +91,18 @@ class Adaptive(BuiltIn):
 
     def _with_cavs(self, o: Observation, scenario: Scenario) -> Action:
         """Each CAV gets the lower of the look-ahead's speed and the zone's."""
-        road, saw_jam = scenario.road, self.look_ahead.sees_jam
-        speeds_km_h = self.look_ahead.speeds_km_h(o)
+        road, zone = scenario.road, self.zone
+        # A narrow bottleneck's queue is left to the zone, which may go slower than the look-ahead.
+        is_narrow = not zone.is_young and zone.least_km_h < self.settings.look_ahead_min_km_h
+        below_km = zone.cells.stop * road.cell_km if is_narrow else road.length_km
+        speeds_km_h = self.look_ahead.speeds_km_h(o, below_km)
         # A jam that outlasts the wait stands at a bottleneck, so it does not start another one.
         is_new = o.time_s > self.waits_until_s + _AFTER_JAM_S
-        if saw_jam and self.look_ahead.sees_jam and is_new and self.zone.is_young:
+        if self.look_ahead.sees_event and is_new and zone.is_young:
             self.waits_until_s = o.time_s + _AFTER_JAM_S
-            self.zone.forget()
+            zone.forget()
         if (zone_km_h := self._zone_km_h(o)) is not None:
-            inside = self.zone.cells
-            speeds_km_h[inside] = np.minimum(speeds_km_h[inside], zone_km_h)
+            speeds_km_h[zone.cells] = np.minimum(speeds_km_h[zone.cells], zone_km_h)
         speeds_km_h[speeds_km_h > FREE_SHARE * road.speed_km_h] = np.nan
         # CAVs are only read at each actuation step while one is slowed, and once more to let it go.
         steered, self.steers = self.steers, not np.isnan(speeds_km_h).all()

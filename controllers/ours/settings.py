@@ -8,7 +8,7 @@ from ...networks.scenario.sections import Section
 class AdaptiveSettings(Section):
     """Those from `platoons_only` on are for timed roadblocks."""
 
-    slow_share: float = Field(0.65, gt=0, le=0.85)
+    slow_share: float = Field(0.64, gt=0, le=0.85)
     """v*: below this share of its free speed, a cell holds vehicles in excess."""
     meters: bool = True
     """false: leave the ramp meters alone."""
@@ -26,7 +26,7 @@ class AdaptiveSettings(Section):
     """The slow zone admits this share more than the bottleneck's best outflow."""
     release: float = Field(1.0, ge=0)
     """The headroom grows by this much of the bottleneck's speed share above `slow_share` + 0.1."""
-    jam_share: float = Field(0.35, gt=0, le=0.6)
+    look_ahead_share: float = Field(0.35, gt=0, le=0.6)
     """Traffic below this share of the limit is a jam, for the look-ahead."""
     look_ahead_km: float = Field(4.0, ge=0)
     """CAVs slow down for a jam within this distance. 0: they do not."""
@@ -36,6 +36,8 @@ class AdaptiveSettings(Section):
     """k_jam of the look-ahead. A lower value slows the CAVs more."""
     roadblocks: bool = True
     """false: with too few CAVs for the look-ahead, leave moving jams alone."""
+    jam_share: float = Field(0.42, gt=0, le=0.6)
+    """Traffic below this share of the limit is a jam, for those roadblocks."""
     max_gate_veh_h_lane: float = Field(1550.0, ge=0)
     """A speed sign hardly passes more, so it is left clear where the bottleneck does."""
     climb_per_min: float = Field(0.007, ge=0, le=1)

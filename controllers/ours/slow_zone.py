@@ -32,7 +32,7 @@ _RISE_KM_H_S = 0.8
 # Above this share of the limit the zone holds nobody. After so long a bottleneck is forgotten.
 FREE_SHARE, _FORGET_S = 0.9, 120.0
 # A bottleneck that has been known for less may still turn out to be a sudden jam.
-_YOUNG_S = 30.0
+_YOUNG_S = 40.0
 
 
 class SlowZone:
@@ -65,6 +65,13 @@ class SlowZone:
         """Whether no bottleneck is known, or only since a moment."""
         return self.cell is None or self._known_s < _YOUNG_S
 
+    @property
+    def least_km_h(self) -> float:
+        """The speed at which a queue carries q*. A slower zone would jam."""
+        per_lane_veh_h = self.sustained_veh_h / self._lanes[self.cells.stop - 1]
+        least_km_h = per_lane_veh_h * _SPACING_KM / max(0.01, 1 - per_lane_veh_h * _TIME_GAP_H)
+        return float(np.clip(least_km_h, *_SLOWEST_KM_H))
+
     def forget(self) -> None:
         """Let the traffic go, until a bottleneck is found again."""
         self.cell, self._known_s = None, 0.0
@@ -73,7 +80,7 @@ class SlowZone:
         """Call once for each control step. None: it holds nobody."""
         top = self._road.speed_km_h
         if searches:
-            self._find(excess)
+            self._find(o, excess)
         wanted = top if self.cell is None else self._wanted_km_h(o, excess, self.cell)
         rise = _RISE_KM_H_S * self._step_s
         self._speed_km_h = min(
@@ -99,11 +106,9 @@ class SlowZone:
         flow_veh_h -= np.nansum(o.ramp_flow_veh_h[between])
         end = cell - self._run_up
         density = o.density_veh_km[max(0, end - self._cells(_DENSITY_KM)) : end].mean()
-        per_lane_veh_h = self.sustained_veh_h / self._lanes[end - 1]
-        least_km_h = per_lane_veh_h * _SPACING_KM / max(0.01, 1 - per_lane_veh_h * _TIME_GAP_H)
-        return float(max(flow_veh_h / max(1.0, density), np.clip(least_km_h, *_SLOWEST_KM_H)))
+        return float(max(flow_veh_h / max(1.0, density), self.least_km_h))
 
-    def _find(self, excess: Excess) -> None:
+    def _find(self, o: Observation, excess: Excess) -> None:
         """The slowest cell with faster traffic after it. A known one yields only far downstream."""
         shares, first = excess.speed_share, 0
         if self.cell is not None:
@@ -123,7 +128,8 @@ class SlowZone:
         start_km = max(0.0, end_km - self._settings.zone_km, *starts_km)
         self.cells = slice(round(start_km / self._road.cell_km), end)
         arriving_veh_h = excess.flow_veh_h[max(0, end - self._cells(_READ_KM)) : end].mean()
-        leaving_veh_h = excess.flow_veh_h[self._after(self.cell)]
+        # The last minute's mean lags behind a rising flow.
+        leaving_veh_h = np.maximum(excess.flow_veh_h, o.flow_veh_h)[self._after(self.cell)]
         self.sustained_veh_h = float(min(arriving_veh_h, _FIRST_SHARE * leaving_veh_h))
 
     def _after(self, cell: int) -> int:

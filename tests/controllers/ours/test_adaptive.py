@@ -85,9 +85,10 @@ def test_each_cav_before_a_jam_drives_at_the_speed_of_the_mean_density_up_to_its
 
 
 def test_cavs_slow_down_for_a_jam_and_speed_up_after_it_gradually():
-    """By 2 and 1.2 km/h a second, in steps of 10 s."""
+    """By 2 and 1.2 km/h a second, in steps of 10 s. One slow reading is no jam."""
     free, jam = state(LONG, 4000), state(LONG, 4000, {26: 16, 27: 16})
-    first = last_action(LONG, [free, jam], look_ahead_km=4)
+    assert last_action(LONG, [free, jam], look_ahead_km=4).cav_speed_km_h is None
+    first = last_action(LONG, [free, jam, jam], look_ahead_km=4)
     after = last_action(LONG, [free, *[jam] * 6, free], look_ahead_km=4)
     assert [x.cav_speed_km_h(cavs_in(24)) for x in (first, after)] == [[80], [47]]
 
@@ -110,11 +111,17 @@ def test_no_cav_is_slowed_for_a_jam_at_a_ramp_or_before_an_exit():
 
 def test_a_sudden_jam_gets_a_zone_only_once_it_has_stood_for_five_minutes():
     def zone_acts(steps):
-        states = [state(LONG, 4000)] * 60 + [state(LONG, 4000, {27: 20})] * steps
+        states = [state(LONG, 4000)] * 60 + [state(LONG, 4000, {27: 15})] * steps
         action = last_action(LONG, states, look_ahead_km=0.5)
         return action.cav_speed_km_h(cavs_in(20)) != [None]
 
     assert [zone_acts(steps) for steps in (10, 30, 40, 80)] == [False, False, True, True]
+
+
+def test_a_jam_at_a_lane_drop_gets_the_zone_at_once_and_no_look_ahead():
+    states = [state(DROP, 4000)] * 60 + [state(DROP, 4000, {12: 15})] * 12
+    commands = last_action(DROP, states, look_ahead_km=4).cav_speed_km_h(cavs_in(9, 11))
+    assert (commands[0] < 90, commands[1]) == (True, None)
 
 
 @pytest.mark.parametrize(
