@@ -38,6 +38,8 @@ def plot_speeds_beside(maps: Mapping[str, Stations], period_s: float) -> Figure:
         ax.set_title(plain(title, 50), fontsize=10)
         _time_axis(ax, "Time of day")
     axes[0, 0].set_ylabel(POSITION)
+    # A time at a panel's edge is centred on it, and would run into the next panel's first.
+    figure.set_layout_engine("constrained", wspace=0.1)
     figure.colorbar(image, ax=axes, label=label, pad=0.015)
     return figure
 
