@@ -12,10 +12,10 @@ from ...networks.scenario.schema import Scenario
 _MOST_NAMED = 6
 _NAMES = {
     "capacity": "bottleneck",
-    "sign": "lane-change sign",
-    "lane-drop": "lane drop",
+    "sign": "lane-change advisory",
     "lane-gain": "added lane",
-    "speed-zone": "speed zone",
+    "closure": "lane closure",
+    "speed-sign": "VSL",
 }
 
 
@@ -31,11 +31,16 @@ class Mark:
     end_s: float = np.inf
 
 
+def name_kind(kind: str) -> str:
+    """A kind of bottleneck or device in words."""
+    return kind if kind.endswith("-ramp") else _NAMES.get(kind, kind.replace("-", " "))
+
+
 def marks_of(scenario: Scenario) -> list[Mark]:
     """The scenario's bottlenecks and ramps, and then its devices."""
     marks = [
         Mark(
-            _NAMES.get(item.kind, item.kind),
+            name_kind(item.kind),
             False,
             item.position_km,
             item.end_km,
@@ -45,7 +50,7 @@ def marks_of(scenario: Scenario) -> list[Mark]:
         for item in scenario.bottlenecks
     ]
     devices = sorted(scenario.actuators, key=lambda item: item.kind)
-    return marks + [Mark(x.kind.replace("-", " "), True, x.position_km, x.end_km) for x in devices]
+    return marks + [Mark(name_kind(x.kind), True, x.position_km, x.end_km) for x in devices]
 
 
 def draw_marks(ax: Any, marks: Sequence[Mark], font_size: float = 7) -> None:
@@ -69,6 +74,6 @@ def draw_marks(ax: Any, marks: Sequence[Mark], font_size: float = 7) -> None:
                 va="bottom",
                 size=font_size,
                 bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.6},
-                clip_on=True,
+                in_layout=False,
             )
     ax.set(xlim=(first, last), ylim=(low, high))

@@ -6,7 +6,14 @@ from typing import Any
 import pandas as pd
 
 from ...analysis.figures.marks import Mark, marks_of
-from ...analysis.reports.replay import pack_devices, pack_tracks, replay_page
+from ...analysis.measures.queues import QUEUED_SHARE
+from ...analysis.reports.replay import (
+    pack_detectors,
+    pack_devices,
+    pack_ramps,
+    pack_tracks,
+    replay_page,
+)
 from ...analysis.reports.tables import write_whole
 from ...networks.scenario.schema import Scenario
 from ...networks.shared.errors import InputError
@@ -73,7 +80,7 @@ def _notes(run: Run) -> list[str]:
 
 
 def _packed(run: Run) -> dict[str, Any]:
-    s, commands = run.scenario, run.platoons()
+    s, commands, actuators = run.scenario, run.platoons(), run.actuators()
     diagram = survey_run(run, time_s=(s.begin_s, float("inf")), file=_file(run)).diagram()
     assert diagram is not None
     diagram = diagram.steered(commands)
@@ -91,7 +98,10 @@ def _packed(run: Run) -> dict[str, Any]:
         "limit": s.road.speed_km_h,
         "marks": [_placed(mark, s) for mark in marks_of(s)],
         "tracks": pack_tracks(rows, road_m),
-        "devices": pack_devices(run.actuators()),
+        "slow": QUEUED_SHARE * s.free_speed_km_h,
+        "devices": pack_devices(actuators),
+        "ramps": pack_ramps(run.ramps(), actuators, s),
+        "detectors": pack_detectors(run.detectors(), s),
         "step": s.control.step_s,
         "diagram": diagram,
     }
