@@ -139,7 +139,7 @@ def curved_road(folder):
 def figures_in(report):
     """The names of the files in figures/ that a report shows, in its order."""
     files = {path.read_bytes(): path.stem for path in report.parent.glob("figures/*.png")}
-    images = re.findall(r"data:image/png;base64,([^\"]+)", report.read_text("utf-8"))
+    images = re.findall(r"src=\"data:image/png;base64,([^\"]+)", report.read_text("utf-8"))
     return [files[base64.b64decode(image)] for image in images]
 
 

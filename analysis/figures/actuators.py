@@ -68,7 +68,7 @@ def _sign(ax: Any, rows: pd.DataFrame) -> None:
     ax.plot(rows.minute, rows.realised, color=_REALISED, label="Driven")
     ax.step(rows.minute, rows.commanded, where="post", color=_COMMANDED, label="Commanded")
     ax.step(rows.minute, rows.shown_km_h, ":", where="post", color=_OTHER, label="Shown")
-    _name(ax, f"Speed sign at {rows.position_m.iloc[0] / 1000:g} km", "Speed (km/h)")
+    _name(ax, f"VSL at {rows.position_m.iloc[0] / 1000:g} km", "Speed (km/h)")
 
 
 def _device(ax: Any, rows: pd.DataFrame) -> None:
@@ -89,4 +89,4 @@ def _platoons(ax: Any, rows: pd.DataFrame) -> None:
     ax.plot(rows.minute, rows.commanded, "o", color=_COMMANDED, fillstyle="none", label="Asked")
     ax.plot(rows.minute, rows.realised, ".", color=_REALISED, label="Held abreast")
     ax.set_yticks(range(int(rows.commanded.max()) + 2))
-    _name(ax, "Platoons on demand", "Lanes")
+    _name(ax, "Roadblocks on demand", "Lanes")

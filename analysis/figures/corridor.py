@@ -1,5 +1,6 @@
-"""The map of an imported corridor, and the sketch of a generated one."""
+"""The map of an imported corridor, and the sketch of a road and its demand."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ...networks.scenario.bottlenecks import Capacity, OffRamp, OnRamp, SpeedZone
+from ...networks.scenario.cells import through_lanes
 from ...networks.scenario.schema import Scenario
 from ...networks.shared.arrays import Floats
 from ...networks.sumo.corridor import Corridor, Net
-from .style import COLOURS, POSITION, panels
+from .marks import Mark, marks_of
+from .style import COLOURS, POSITION, TIME, column, for_print, panels, plain
 
 _STRETCH, _BOTTLENECK, _JOINING, _BARRED, _LEAVING, _BUFFER = COLOURS[:6]
 _GREY = "#B5B5B5"
-_MOST_LABELS = 20
+_MOST_LABELS, _MOST_RAMP_CURVES = 20, 4
 _MARKS = (
     (OnRamp, "On-ramp", "^", _JOINING),
     (OffRamp, "Off-ramp", "v", _LEAVING),
@@ -51,19 +54,7 @@ def plot_road(scenario: Scenario) -> Figure:
     figure, axes = panels(3, 1, (9.5, 1.8), s.name, sharex=True, gridspec_kw=shares)
     road, flows, speeds = axes[:, 0]
     places_km = np.linspace(0, s.road.length_km, 2000)
-    lanes = np.array([len(s.lanes_at(km)) for km in places_km])
-    road.fill_between(places_km, lanes, step="post", color=_GREY, linewidth=0)
-    road.hlines(range(1, lanes.max()), 0, s.road.length_km, color="w", linewidth=0.7)
-    at_km = [detector.position_km for detector in s.detectors]
-    road.plot(at_km, np.full(len(at_km), lanes.max() + 0.4), "k|", label="Detector")
-    for kind, label, marker, colour in _MARKS:
-        items = [item for item in s.bottlenecks if isinstance(item, kind)]
-        at_km = [x.end_km if kind is OffRamp else x.position_km for x in items]
-        row, size = (lanes.min() / 2, 10) if kind is Capacity else (-0.5, 7)
-        style = {"color": colour, "markeredgecolor": "k", "markersize": size, "linestyle": ""}
-        if items:
-            road.plot(at_km, np.full(len(items), row), marker=marker, label=label, **style)
-    road.set(ylabel="Lanes", yticks=range(lanes.max() + 1), ylim=(-1, lanes.max() + 0.9))
+    _draw_road(road, s, 1.6)
     _draw_ramp_flows(flows, s)
     free = np.full(len(places_km), s.road.speed_km_h)
     for zone in (item for item in s.bottlenecks if isinstance(item, SpeedZone)):
@@ -73,6 +64,95 @@ def plot_road(scenario: Scenario) -> Figure:
     speeds.set(xlabel=POSITION, ylabel="Free speed\n(km/h)", xlim=(0, s.road.length_km))
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure
+
+
+@for_print
+def plot_sketch(scenario: Scenario) -> Figure:
+    """A road's lanes, with its ramps, bottlenecks, devices and detectors."""
+    kinds = len({mark.name for mark in marks_of(scenario)}) + bool(scenario.detectors)
+    figure, axes = column(1, 1, 1.3 + 0.13 * kinds)
+    _draw_road(axes[0, 0], scenario, 1.0)
+    axes[0, 0].set(xlabel=POSITION, xlim=(0, scenario.road.length_km))
+    axes[0, 0].spines[["top", "right", "left"]].set_visible(False)
+    if kinds:
+        figure.legend(loc="outside lower left", frameon=False, labelspacing=0.3)
+    return figure
+
+
+@for_print
+def plot_demand(scenario: Scenario) -> Figure:
+    """The demand of the mainline and of each on-ramp over time. Many ramps are added up."""
+    s = scenario
+    times_s = np.linspace(s.begin_s, s.end_s - 1e-6, 600)
+    flows = {f"On-ramp at {x.position_km:.3g} km": s.arriving_veh_h(times_s, x) for x in s.on_ramps}
+    if len(s.on_ramps) > _MOST_RAMP_CURVES or len(flows) < len(s.on_ramps):
+        total = np.sum([s.arriving_veh_h(times_s, ramp) for ramp in s.on_ramps], axis=0)
+        flows = {f"All {len(s.on_ramps)} on-ramps": total}
+    flows = {"Mainline": s.arriving_veh_h(times_s)} | flows
+    figure, axes = column(1, 1, 1.3 + 0.13 * ((len(flows) + 1) // 2))
+    ax = axes[0, 0]
+    for (name, flow), colour in zip(flows.items(), COLOURS, strict=False):
+        ax.plot(times_s / 60, flow, "-" if name == "Mainline" else "--", color=colour, label=name)
+    top = 1.15 * max(100, *(flow.max() for flow in flows.values()))
+    ax.set(xlabel=TIME, ylabel="Demand\n(veh/h)", ylim=(0, top))
+    ax.set_xlim(s.begin_s / 60, s.end_s / 60)
+    ax.grid(alpha=0.3)
+    figure.legend(loc="outside lower left", ncols=2, frameon=False, labelspacing=0.3)
+    return figure
+
+
+def _draw_road(ax: Any, s: Scenario, size: float) -> None:
+    """Ramps and their meters go below the lanes, bottlenecks on them, and the rest above."""
+    places_km = np.linspace(0, s.road.length_km, 2000, endpoint=False)
+    lanes = [through_lanes(s, km) for km in places_km]
+    right, left = np.array([(own.start, own.stop) for own in lanes]).T
+    right, left = right - right.min(), left - right.min()
+    ax.fill_between(places_km, right, left, step="post", color=_GREY, linewidth=0)
+    most = left.max()
+    ax.hlines(range(1, most), 0, s.road.length_km, color="w", linewidth=0.7)
+    shapes = {
+        "on-ramp": ("^", _JOINING, -0.45),
+        "off-ramp": ("v", _LEAVING, -0.45),
+        "ramp meter": ("o", _STRETCH, -1.1),
+    }
+    by_name: dict[str, list[Mark]] = {}
+    for mark in marks_of(s):
+        by_name.setdefault(mark.name, []).append(mark)
+    markers = cycle("XDP*")
+    for name, marks in by_name.items():
+        if name in shapes:
+            marker, colour, row = shapes[name]
+        elif marks[0].is_actuator:
+            marker, colour, row = "s" if name == "VSL" else "d", _STRETCH, most + 0.45
+        elif name == "speed zone" and len(marks) > 2:  # a profile of free speeds
+            marker, colour, row = "|", _BUFFER, most - 0.25
+        else:
+            marker, colour, row = next(markers), _BOTTLENECK, (right.max() + left.min()) / 2
+        if name not in shapes:
+            ends_km = np.array([(mark.from_km, mark.to_km) for mark in marks]).T
+            ax.hlines(np.full(len(marks), row), *ends_km, color=colour, linewidth=2 * size)
+        at_km = [mark.to_km if name == "off-ramp" else mark.from_km for mark in marks]
+        style = {"color": colour, "markeredgecolor": "k", "mew": 0.5, "markersize": 5 * size}
+        if marker == "|":
+            style |= {"markeredgecolor": colour, "mew": 1.5}
+        ax.plot(at_km, np.full(len(marks), row), marker, label=_legend(marks, at_km), **style)
+    if at_km := [detector.position_km for detector in s.detectors]:
+        row = np.full(len(at_km), most + 1.05)
+        ax.plot(at_km, row, "k|", markersize=4 * size, label="Loop detector")
+    ax.set(ylabel="Lanes", yticks=range(0, most + 1, 1 + most // 5), ylim=(-1.6, most + 1.5))
+
+
+def _legend(marks: list[Mark], at_km: list[float]) -> str:
+    """The only one of its kind has its place and time."""
+    mark = marks[0]
+    text = "Variable speed limit (VSL)" if mark.name == "VSL" else mark.name.capitalize()
+    if len(marks) == 1:
+        text += f" at {at_km[0]:.3g} km"
+        if np.isfinite(mark.end_s):
+            text += (
+                f", from minute {round(mark.begin_s / 60, 1):g} to {round(mark.end_s / 60, 1):g}"
+            )
+    return plain(text)
 
 
 def _draw_ramp_flows(ax: Any, s: Scenario) -> None:
@@ -117,7 +197,7 @@ def _draw_plan(ax: Any, net: Net, line: Floats, borders_m: Floats) -> None:
     ax.add_collection(LineCollection(roads, colors=_GREY, linewidths=0.8), autolim=False)
     on_stretch = np.union1d(line[:, 0].clip(0, borders_m[-1]), borders_m)
     ax.plot(*_at(line, line[:, 0]), color=_BUFFER, linewidth=3, label="Buffer")
-    ax.plot(*_at(line, on_stretch), color=_STRETCH, linewidth=3, label="Controlled stretch")
+    ax.plot(*_at(line, on_stretch), color=_STRETCH, linewidth=3, label="Study section")
     ax.plot(*_at(line, borders_m), "o", color="w", markersize=3, markeredgecolor="k", mew=0.6)
     for place_m, text in ((line[0, 0], "Entry"), (line[-1, 0], "End")):
         x, y = _at(line, np.array([place_m]))

@@ -41,7 +41,7 @@ def plot_platoon_speeds(platoons: pd.DataFrame, title: str = "") -> Figure:
         x = own.position_m / 1000
         ax.step(x, own.commanded_km_h, where="post", color=COLOURS[1], label="Commanded")
         ax.step(x, own.realised_km_h, where="post", color=COLOURS[0], label="Realised")
-        ax.set_title(f"Platoon {platoon}, from {own.time_s.iloc[0] / 60:.0f} min", fontsize=9)
+        ax.set_title(f"Roadblock {platoon}, from {own.time_s.iloc[0] / 60:.0f} min", fontsize=9)
     for ax in axes.flat[len(shown) :]:
         ax.set_visible(False)
     axes[0, 0].set_ylim(0, 1.08 * max(platoons[["commanded_km_h", "realised_km_h"]].max().max(), 1))

@@ -11,7 +11,7 @@ from scipy import stats
 from .style import COLOURS, TIME, column, for_print, name_rows, plain, rows_height_in
 
 PLACES = {
-    "main_line_time_veh_h": "Main line",
+    "main_line_time_veh_h": "Mainline",
     "ramp_time_veh_h": "Ramps, other roads",
     "entry_time_veh_h": "Entry",
 }
@@ -107,7 +107,7 @@ def plot_places(runs: pd.DataFrame, labels: list[str]) -> Figure:
         ax.barh(range(len(labels)), means[key], 0.65, left, label=name, **style)
         left = left + means[key].to_numpy()
     name_rows(ax, labels)
-    ax.set(xlabel="Total time (veh·h)", xlim=(0, 1.03 * max(left.max(), 1e-3)))
+    ax.set(xlabel="Total time spent (veh·h)", xlim=(0, 1.03 * max(left.max(), 1e-3)))
     figure.legend(loc="outside upper right", ncols=3, frameon=False, columnspacing=0.8)
     return figure
 

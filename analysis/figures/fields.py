@@ -159,7 +159,9 @@ def _draw_diagrams(figure: Figure, axes: Any, items: list[tuple[Diagram, int | N
         ]
         lines = ax.plot(*paths, color=_PLATOON_COLOUR, linewidth=0.8)
         if lines and not figure.legends:
-            figure.legend(lines[:1], ["Platoon"], loc="outside lower right", frameon=False)
+            figure.legend(
+                lines[:1], ["Rolling roadblock"], loc="outside lower right", frameon=False
+            )
 
 
 def plot_diagram(

@@ -39,7 +39,7 @@ def plot_intervals(comparison: pd.DataFrame) -> Figure:
         ax.plot(own.difference, own.index, mark, color=colour, markersize=4, label=verdict)
     name_rows(ax, list(rows.controller))
     title = METRICS[name].title if name in METRICS else name
-    ax.set_xlabel(plain(f"{title} less that of {baseline}, with 95% interval", 38))
+    ax.set_xlabel(plain(f"{title}: change against {baseline}, with 95% interval", 38))
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.grid(axis="x", alpha=0.3)
     figure.legend(loc="outside upper right", ncols=3, frameon=False, columnspacing=0.8)
@@ -59,9 +59,9 @@ def plot_seeds(runs: pd.DataFrame, labels: list[str]) -> Figure:
         means = ax.plot(table.mean(), rows, "|", color=COLOURS[1], markersize=10, mew=1.8)
         ax.xaxis.set_major_locator(MaxNLocator(3))
     name_rows(axes[0, 0], labels)
-    axes[0, 0].set_xlabel(plain(METRICS[HEADLINE].title, 12))
+    axes[0, 0].set_xlabel(f"TTS ({METRICS[HEADLINE].unit})")
     axes[0, 1].axvline(0, color="black", linewidth=0.8)
-    axes[0, 1].set_xlabel(plain(f"Less that of {labels[0]}", 16))
+    axes[0, 1].set_xlabel(plain(f"Change against {labels[0]}", 20))
     figure.legend(
         [dots[0], means[0]], ["One seed", "Mean"], loc="outside upper right", ncols=2, frameon=False
     )

@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator
 from ..measures.metrics import METRICS
 from .style import COLOURS, column, for_print, plain
 
-_EFFECT = "Change in total time (%)"
+_EFFECT = "Change in TTS (%)"
 _AXIS_NAMES = {"cavs.share": "Penetration rate of CAVs"}
 # Values that span more than this factor get a logarithmic axis.
 _WIDE_SPAN = 15

@@ -12,6 +12,8 @@ from .queues import BREAKDOWN_S, free_speeds_km_h, is_queued, lasting
 
 # A queue is a bottleneck's if it reaches this near to it.
 _NEAR_M = 300.0
+JAM_KM = 0.3
+"""So much queued road is congestion, and not a few slow vehicles."""
 
 
 def bottleneck_series(scenario: Scenario, cells: pd.DataFrame, edie: pd.DataFrame) -> pd.DataFrame:
@@ -84,6 +86,27 @@ class _Queues:
     def _between(self, from_m: float, to_m: float) -> NDArray[np.bool_]:
         inside = (self._borders_m[1:] > from_m) & (self._borders_m[:-1] < to_m)
         return np.asarray(self._queued[:, inside])
+
+
+def congestion_figures(
+    series: pd.DataFrame, baseline: pd.DataFrame | None, step_s: float
+) -> dict[str, float]:
+    """From a run's `bottleneck_series`: the minutes congested and broken down, and an outflow.
+
+    The outflow is the mean over the time in which the longest queue of the `baseline` run grows,
+    if that takes three minutes. Over a whole run all outflows are alike, since everyone leaves.
+    """
+    outflow_veh_h = np.nan
+    if baseline is not None and baseline.queue_km.max() >= JAM_KM - 1e-9:
+        rising = baseline.queue_km.loc[: baseline.queue_km.idxmax()]
+        times_s = rising.index[rising.index > max(rising.index[rising == 0], default=-np.inf)]
+        if len(times_s) * step_s >= BREAKDOWN_S:
+            outflow_veh_h = series.outflow_veh_h.reindex(times_s, fill_value=0.0).mean()
+    return {
+        "jam_min": float((series.queue_km >= JAM_KM - 1e-9).sum() * step_s / 60),
+        "broken_down_min": float(series.broken.sum() * step_s / 60),
+        "growth_outflow_veh_h": float(outflow_veh_h),
+    }
 
 
 def breakdown_figures(series: pd.DataFrame, step_s: float) -> dict[str, float | None]:

@@ -29,12 +29,12 @@ class Metric:
 
 HEADLINE = "total_time_veh_h"
 METRICS = {
-    HEADLINE: Metric("Total time", "veh·h"),
+    HEADLINE: Metric("Total time spent", "veh·h"),
     "ttt_veh_h": Metric("TTT", "veh·h"),
     "ttd_veh_km": Metric("TTD", "veh·km", 0, True),
     "mean_speed_km_h": Metric("Mean speed", "km/h", 1, True),
     "bottleneck_outflow_veh_h": Metric("Bottleneck outflow", "veh/h", 0, True, shown=False),
-    "discharge_veh_h": Metric("Discharge while queued", "veh/h", 0, True),
+    "discharge_veh_h": Metric("Queue discharge rate", "veh/h", 0, True),
     "trip_median_s": Metric("Median trip", "s", 0),
     "trip_p95_s": Metric("95th percentile trip", "s", 0),
     "queue_max_km": Metric("Longest queue", "km", 2),
@@ -42,13 +42,13 @@ METRICS = {
     "ramp_queue_max_veh": Metric("Longest ramp queue", "veh", 0),
     "ramp_wait_max_s": Metric("Mean wait on the worst ramp", "s", 0),
     "ramp_wait_longest_s": Metric("Longest wait on a ramp", "s", 0),
-    "platoons_whole": Metric("Platoons formed whole", "", 1, True),
+    "platoons_whole": Metric("Roadblocks formed whole", "", 1, True),
     "stops": Metric("Stops", "", 0),
     "hard_brakings": Metric("Hard brakings", "", 0),
     "ttc_exposure_veh_s": Metric("TTC below 3 s", "veh·s", 0),
     "fuel_kg": Metric("Fuel", "kg", 0),
     "co2_kg": Metric("CO2", "kg", 0),
-    "command_change_mean_km_h": Metric("Mean platoon command change", "km/h", 2),
-    "command_change_max_km_h": Metric("Largest platoon command change", "km/h"),
+    "command_change_mean_km_h": Metric("Mean roadblock command change", "km/h", 2),
+    "command_change_max_km_h": Metric("Top roadblock command change", "km/h"),
     "controller_time_s": Metric("Controller time", "s per call", 5),
 }

@@ -5,6 +5,7 @@ limit is no queue: on a road of 100 km/h the threshold is 60 km/h, and in a zone
 """
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ...networks.scenario.bottlenecks import SpeedZone
@@ -56,6 +57,20 @@ def queue_lengths_km(
     end_s = demand_end_s if t.start < demand_end_s < t.end else t.end
     mean = length @ np.diff(np.minimum(t.borders, end_s)) / (end_s - t.start)
     return {"queue_max_km": float(length.max()), "queue_mean_km": float(mean)}
+
+
+def queue_delay_veh_h(s: Scenario, edie: pd.DataFrame, end_s: float) -> float:
+    """The delay in a run's queued Edie boxes: the sum of (k - q / v_free) dx dt.
+
+    That is the time spent in them, less what their distance takes at the free speed. The last
+    boxes are cut short by the road's end, and by the run's at `end_s`.
+    """
+    grids = edie.set_index(["time_s", "position_m"])
+    k, q, v = (grids[name].unstack() for name in ("density_veh_km", "flow_veh_h", "speed_km_h"))
+    times_s, places_m = np.append(k.index, end_s), np.append(k.columns, s.road.length_km * 1000)
+    free_km_h = free_speeds_km_h(s, (times_s[:-1] + times_s[1:]) / 2, places_m)
+    excess = np.where(is_queued(v.to_numpy(float), free_km_h), k - q / free_km_h, 0.0)
+    return float(np.diff(times_s) / 3600 @ excess @ np.diff(places_m) / 1000)
 
 
 def run_queue_lengths_km(fields: EdieFields, scenario: Scenario) -> dict[str, float]:

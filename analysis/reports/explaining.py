@@ -12,40 +12,86 @@ from ..figures.explaining import (
     plot_places,
     plot_trips,
 )
+from ..figures.marks import name_kind
 from ..measures.bottleneck import name_place
+from ..measures.queues import QUEUED_SHARE
 from .pages import Page
-
-_JAM_KM, _WAITING_SHARE = 0.3, 0.01
+from .reasons import MEASURES, compare_measures, reasons
 
 
 @dataclass(frozen=True)
 class Histories:
     """What the finished runs of one grid point hold beyond their summaries, by controller."""
 
-    step_s: float
-    bottleneck: dict[str, Series]
-    trip_s: dict[str, pd.Series]
+    labels: list[str]
+    """The controllers, baseline first."""
+    step_s: float = 0.0
+    bottleneck: dict[str, Series] = field(default_factory=dict)
+    trip_s: dict[str, pd.Series] = field(default_factory=dict)
     """Pooled over the seeds. A macroscopic run has none."""
     places: dict[str, pd.DataFrame] = field(default_factory=dict)
     """The rows of `bottleneck_table`, pooled over the seeds."""
-
     ramps: dict[str, pd.DataFrame] = field(default_factory=dict)
     """The rows of `ramp_waits`, pooled over the seeds."""
+    measures: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By `controller` and `seed`, those of the `MEASURES` that a summary lacks."""
 
     @property
     def main_place(self) -> str:
         """The main bottleneck in words."""
         for table in self.places.values():
             for row in table[table.main].itertuples():
-                return name_place(row.kind, row.position_km)
-        return "the bottleneck"
+                return name_place(name_kind(row.kind), row.position_km)
+        return "the road's end" if self.places else "the bottleneck"
 
 
 def explain(
-    page: Page, runs: pd.DataFrame, labels: list[str], past: Histories, suffix: str
-) -> None:
+    page: Page,
+    done: pd.DataFrame,
+    comparison: pd.DataFrame,
+    past: Histories,
+    alike: bool,
+    name: str,
+) -> list[str]:
+    """Add each controller's `reasons`, and the table `name` of measures. Returns their keys."""
+    labels = past.labels
+    if len(past.measures):
+        done = done.merge(past.measures, "left", ["controller", "seed"])
+    tests = compare_measures(done, labels[0])
+    for text, changes in reasons(done, comparison, tests, past.main_place, alike):
+        page.add("text", text)
+        page.items(changes)
+    if tests.empty:
+        return []
+    marks = {
+        (row.metric, row.controller): " (more)" if row.difference > 0 else " (less)"
+        for row in tests[tests.is_clear].itertuples()
+    }
+    means = done.groupby("controller")[list(tests.metric.unique())].mean().reindex(labels)
+    rows = [
+        [MEASURES[key][0].title]
+        + [MEASURES[key][0].format(means.at[x, key]) + marks.get((key, x), "") for x in labels]
+        for key in means
+    ]
+    caption = (
+        f"Means over the seeds. (more) and (less) mark a clear difference from {labels[0]}, the "
+        "baseline, after correcting for the number of cells. A queue is traffic below "
+        f"{QUEUED_SHARE:.0%} of the free speed, also where a controller slows it on purpose."
+    )
+    if "growth_outflow_veh_h" in means or "discharge_veh_h" in means:
+        caption += f" Flows are measured at {past.main_place}."
+    if "discharge_veh_h" in means:
+        caption += " The discharge rate is from the runs in which it broke down."
+    if 0 < len(past.measures) < len(done):
+        caption += f" Times, delay and outflow are from {len(past.measures)} of {len(done)} runs."
+    page.table(name, ["Measure", *labels], rows, caption)
+    return list(means)
+
+
+def describe_queues(page: Page, runs: pd.DataFrame, past: Histories, suffix: str) -> None:
     """Add the bottleneck over time, the breakdowns, the places of waiting and the trips."""
-    page.add("subheading", "Why")
+    labels = past.labels
+    page.add("subheading", "Queues and trips")
     if past.bottleneck:
         _explain_jams(page, runs, [x for x in labels if x in past.bottleneck], past, suffix)
     else:
@@ -62,7 +108,8 @@ def explain(
 def _explain_jams(
     page: Page, runs: pd.DataFrame, labels: list[str], past: Histories, suffix: str
 ) -> None:
-    page.items([describe_run(runs, label, labels[0], past) for label in labels])
+    if any(table.breakdown_s.notna().any() for table in past.places.values()):
+        page.items([_describe_places(runs, label, past) for label in labels])
     for number, label in enumerate(labels[1:] or labels, 1):
         pair = {name: past.bottleneck[name] for name in (labels[0], label)}
         caption = (
@@ -79,7 +126,7 @@ def _explain_jams(
         )
         page.figure(f"breakdowns{suffix}", plot_breakdowns(runs, labels), caption)
     if set(PLACES) <= set(runs):
-        caption = "Where the total time was spent. The main line includes its buffers."
+        caption = "Where the TTS was spent. The mainline includes the approach and the exit."
         page.figure(f"places{suffix}", plot_places(runs, labels), caption)
 
 
@@ -101,21 +148,12 @@ def _ramp_table(page: Page, labels: list[str], past: Histories, suffix: str) -> 
         page.table(f"ramps{suffix}", header, sorted(rows, key=lambda x: order.index(x[0])), caption)
 
 
-def describe_run(runs: pd.DataFrame, label: str, baseline: str, past: Histories) -> str:
-    """A controller's breakdowns and discharge, and where its time differs from the baseline's."""
-    own, base = (runs[runs.controller == name].set_index("seed") for name in (label, baseline))
-    text = f"Under {label} {past.main_place} {_describe_breakdowns(own)}"
-    if label in past.places:
-        others = past.places[label][~past.places[label].main]
-        for (position_km, kind), rows in others.groupby(["position_km", "kind"]):
-            text += f"; {name_place(kind, position_km)} {_describe_breakdowns(rows)}"
-    if label == baseline or not set(PLACES) <= set(runs):
-        return f"{text}."
-    main, ramps, entry = (own[list(PLACES)] - base[list(PLACES)]).mean().round(1) + 0.0
-    return (
-        f"{text}. Against {baseline}, its time changes by {main:+,.1f} veh·h on the main line, "
-        f"{ramps:+,.1f} on ramps and other roads, and {entry:+,.1f} at the entry."
-    )
+def _describe_places(runs: pd.DataFrame, label: str, past: Histories) -> str:
+    text = f"Under {label} {past.main_place} {_describe_breakdowns(runs[runs.controller == label])}"
+    others = past.places[label][~past.places[label].main]
+    for (position_km, kind), rows in others.groupby(["position_km", "kind"]):
+        text += f"; {name_place(name_kind(kind), position_km)} {_describe_breakdowns(rows)}"
+    return f"{text}."
 
 
 def _describe_breakdowns(rows: pd.DataFrame) -> str:
@@ -127,27 +165,3 @@ def _describe_breakdowns(rows: pd.DataFrame) -> str:
             f"{broken.discharge_veh_h.mean():,.0f} veh/h"
         )
     return text
-
-
-def warn_of_cut_off_delay(runs: pd.DataFrame) -> list[str]:
-    """A caution if finished runs end in a jam."""
-    if runs.empty:
-        return []
-    waiting = runs.vehicles_waiting > _WAITING_SHARE * runs.vehicles_demanded
-    left = runs.vehicles_on_road + runs.vehicles_waiting >= 1
-    is_jammed = left & (waiting | (runs.queue_at_end_km >= _JAM_KM))
-    jammed = is_jammed.groupby(runs.controller, sort=False)
-    counts = [f"{name} in {own.sum()} of {len(own)} runs" for name, own in jammed if own.any()]
-    cautions = []
-    if counts:
-        cautions.append(
-            f"Runs end in a jam: {', '.join(counts)}. The delay after the end is cut off, which "
-            "shrinks real differences and flatters whatever puts delay off. Let the road drain, as "
-            "with --set drain_s=3600."
-        )
-    if unknown := (left & ~is_jammed & runs.queue_at_end_km.isna()).sum():
-        cautions.append(
-            f"{unknown} of {len(runs)} runs end with vehicles on the road, and totals alone do not "
-            "tell whether in a jam. Let the road drain, as with --set drain_s=3600."
-        )
-    return cautions

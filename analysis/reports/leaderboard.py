@@ -1,22 +1,30 @@
 """The report of a benchmark."""
 
+from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from ...networks.scenario.schema import Scenario
+from ..figures.corridor import plot_sketch
 from ..figures.leaderboard import plot_board, plot_tasks
+from ..figures.marks import marks_of
 from ..statistics.clarity import BETTER, RULE, WORSE, blocking_a_lead
 from ..statistics.leaderboard import BASELINE, CAVS, RAMP_WAIT, ROADSIDE, YARDSTICK, reversals
 from ..statistics.paired import WAITING
 from .cautions import fuel_note
-from .pages import Page
+from .pages import Page, without_empty_columns
+from .setting import TTS, About, demand_range, describe_controllers, lane_range
+
+_MOST_SKETCHES = 12
 
 
 def board_verdict(board: pd.DataFrame, own: list[str]) -> list[str]:
-    """Who leads, who beats `none`, what the yardstick saves, and where the `own` entries stand."""
+    """Who leads, who beats `none`, what the reference saves, and where the `own` entries stand."""
     ranked = board[board["rank"].notna()]
     first = ranked.iloc[0]
-    lines = [f"{first.controller} saves {_with_interval(first)} of the total time."]
+    lines = [f"{first.controller} saves {_with_interval(first)} of the total time spent (TTS)."]
     if first.controller == BASELINE:
         lines = ["No controller saves time on average."]
     elif len(ranked) > 1:
@@ -52,8 +60,7 @@ def board_table(board: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
         }
         for row in board.itertuples()
     ]
-    header = [name for name in cells[0] if any(row[name] != "-" for row in cells)]
-    return header, [[row[name] for name in header] for row in cells]
+    return without_empty_columns(list(cells[0]), [list(row.values()) for row in cells])
 
 
 def board_fuel_note(board: pd.DataFrame) -> str:
@@ -86,12 +93,18 @@ def describe_confirmation(page: Page, board: pd.DataFrame, seeds: str) -> None:
 
 def describe_board(page: Page, board: pd.DataFrame) -> None:
     """Add the leaderboard as a table and a figure."""
+    page.add("heading", "The leaderboard")
+    caption = "The mean saving, with its 95% interval. An arrow marks one that is off the axis."
+    page.figure("leaderboard", plot_board(board), caption)
     caption = (
-        f"Savings are shares of the total time of {BASELINE}, paired by seed, and averaged over "
-        "the tasks and populations. An informed controller is told the demand and the incident. "
-        f'{YARDSTICK} is a yardstick, and is not ranked. "Clearly" is against {BASELINE}, with all '
-        f"entries as its family. {RULE} {board_fuel_note(board)}"
+        f"Savings are shares of the TTS of {BASELINE}, which is no control, paired by seed and "
+        f'averaged over the tasks. "Clearly" is against {BASELINE}, with all entries as its '
+        f"family. {RULE} {board_fuel_note(board)}"
     )
+    if board.informed.any():
+        caption += " An informed controller is told the demand and the incident."
+    if "stale" in board and board.stale.any():
+        caption += " A stale entry's runs were made by earlier code."
     if board.hard_brakings.notna().any():
         caption += " Hard brakings are per run."
     if _has_classes(board):
@@ -99,15 +112,48 @@ def describe_board(page: Page, board: pd.DataFrame) -> None:
     if board[RAMP_WAIT].notna().any():
         caption += " The longest ramp wait is that of one vehicle, in any task and seed."
     page.table("leaderboard", *board_table(board), caption)
-    page.figure("leaderboard", plot_board(board), "The mean saving, with its 95% interval.")
 
 
-def describe_roads(page: Page, description: str, roads: dict[str, str]) -> None:
-    """Add what happens in each task, from a line on the suite and one on each road."""
-    if description or any(roads.values()):
-        page.add("heading", "The tasks")
-        rows = [[name, text] for name, text in roads.items()]
-        page.table("roads", ["Task", "What happens"], rows, description)
+def describe_suite(page: Page, description: str, tasks: Mapping[str, Scenario], seeds: str) -> None:
+    """Add what is scored, from a line on the suite and a scenario for each of its roads."""
+    page.add("heading", "The tasks")
+    page.add(
+        "text",
+        f"{description} A task is one road with one population of drivers, simulated in SUMO on "
+        f"the random seeds {seeds}. {TTS} An entry's saving is the share of the TTS without "
+        "control that it saves, averaged over the tasks.".strip(),
+    )
+    header = ["Road", "What happens", "Length (km)", "Lanes", "Mainline demand (veh/h)"]
+    header += ["Duration (min)", "Devices"]
+    rows = [[name, *_facts(s)] for name, s in tasks.items()]
+    caption = (
+        "The values here and in the sketches are those of each road's first population, before a "
+        "seed varies them. Traffic runs from left to right."
+    )
+    page.table("roads", header, rows, caption)
+    for number, (name, s) in enumerate(list(tasks.items())[:_MOST_SKETCHES], 1):
+        caption = f"{name}: {s.description}" if s.description else name
+        page.figure(f"road-{number}", plot_sketch(s), caption)
+
+
+def describe_entries(page: Page, entries: list[About], board: pd.DataFrame) -> None:
+    """Add what each entry does, with its settings."""
+    page.add("heading", "The entries")
+    if YARDSTICK in set(board.controller):
+        does = (
+            "A reference policy, not ranked: perfect mainline metering before the entry, at the "
+            "fixed rate that did best on each task's tuning seeds."
+        )
+        entries = [*entries, About(YARDSTICK, does)]
+    describe_controllers(page, entries)
+
+
+def _facts(s: Scenario) -> list[str]:
+    counts = Counter(mark.name for mark in marks_of(s) if mark.is_actuator)
+    counts["detector"] = len(s.detectors)
+    devices = ", ".join(f"{n} {name}{'s' if n > 1 else ''}" for name, n in counts.items() if n)
+    length, minutes = f"{s.road.length_km:.3g}", f"{s.duration_s / 60:.4g}"
+    return [s.description, length, lane_range(s), demand_range(s), minutes, devices or "-"]
 
 
 def describe_tasks(
@@ -120,7 +166,8 @@ def describe_tasks(
     page.add("heading", "Each task")
     caption = (
         "Bold savings are clear, with all cells as their family. In an empty cell the controller "
-        "has none of its actuators, or no gate saved time on the tuning seeds. It scores zero."
+        "has none of its actuators, or no rate of metering saved time on the tuning seeds. It "
+        "scores zero."
     )
     page.figure("tasks", plot_tasks(tasks, labels), caption)
     if tasks.population.nunique() > 1:

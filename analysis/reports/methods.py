@@ -8,7 +8,7 @@ from ...networks.scenario.sections import Demand, Section
 
 _MOST_POINTS, _MOST_PLACES = 6, 12
 _TABLES = ("drivers", "platoons", "cavs", "control", "sensors", "ctm", "metanet", "sumo")
-_MODELS = {"ctm": "the cell transmission model", "metanet": "the second-order model METANET"}
+MODELS = {"ctm": "the cell transmission model", "metanet": "the second-order model METANET"}
 # The paragraph gives these in words.
 _SAID = ("drivers.population", "control.step_s", "sumo.step_s", "cavs.model", "cavs.time_gap_s")
 
@@ -28,13 +28,13 @@ def methods_paragraph(
     s = scenario
     simulator = {
         "sumo": f"SUMO {versions.get('eclipse-sumo')} at a step of {s.sumo.step_s:g} s",
-        **_MODELS,
+        **MODELS,
     }.get(backend, f"the backend {backend}")
     sentences = [
         f"The scenario {s.name} ({s.road.length_km:g} km, {s.duration_s / 60:.4g} min) was "
         f"simulated with Roadblock {versions.get('sumo-roadblock')} (source "
         f"{versions.get('roadblock-source')}) and {simulator}.",
-        *_road(s, backend not in _MODELS),
+        *_road(s, backend not in MODELS),
     ]
     if backend == "metanet":
         free_km_h = s.metanet.free_speed_km_h or s.road.speed_km_h
@@ -70,7 +70,7 @@ def methods_paragraph(
             f"After the demand ended, each run went on until the road was empty, for at most "
             f"{s.drain_s / 60:g} min."
         )
-    sentences.append("Total time counts every vehicle, including those that wait to enter.")
+    sentences.append("The total time spent counts every vehicle, also those that wait to enter.")
     if backend == "sumo" and s.output.emissions:
         sentences.append("Fuel and CO2 leave that wait out.")
     if len(controllers) > 1 and not seeds.isdecimal():
@@ -109,7 +109,7 @@ def _road(s: Scenario, has_vehicles: bool) -> Iterator[str]:
             f"demand was {_demand(s.demand, has_vehicles)}."
         )
     if s.gate_veh_h:
-        yield f"A gate before the entry admitted {s.gate_veh_h:g} veh/h."
+        yield f"Mainline metering before the entry admitted {s.gate_veh_h:g} veh/h."
     lists = {
         "bottlenecks and ramps": s.bottlenecks,
         "actuators": s.actuators,

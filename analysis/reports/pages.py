@@ -15,7 +15,8 @@ from .latex import latex_float, latex_tables
 from .tables import write_whole
 
 Text = Literal["heading", "subheading", "text", "lead", "warning", "code"]
-Kind = Text | Literal["list", "table", "figure", "small figure"]
+Kind = Text | Literal["list", "terms", "table", "figure", "small figure", "wide figure"]
+_MOST_LETTERS_OF_A_VALUE = 28
 # LaTeX holds only so many floats that it has not yet placed.
 _FLOATS_AT_ONCE = 12
 
@@ -28,6 +29,14 @@ class Block:
     text: str = ""
     rows: list[list[str]] = field(default_factory=list)
     image: str = ""
+    narrow_image: str = ""
+    """What a phone shows in place of `image`."""
+
+    @property
+    def columns_of_words(self) -> list[bool]:
+        """Which of a table's columns hold sentences, and not values."""
+        columns = zip(*self.rows[1:] or self.rows, strict=True)
+        return [max(map(len, cells)) > _MOST_LETTERS_OF_A_VALUE for cells in columns]
 
 
 class Page:
@@ -45,11 +54,20 @@ class Page:
         self.blocks.append(Block(kind, text))
 
     def items(self, items: list[str]) -> None:
-        """Append a bulleted list."""
-        self.blocks.append(Block("list", rows=[items]))
+        """Append a bulleted list, unless it is empty."""
+        if items:
+            self.blocks.append(Block("list", rows=[items]))
+
+    def terms(self, terms: Mapping[str, str], folded_under: str = "") -> None:
+        """Append names with what each means. With `folded_under`, a click on that shows them."""
+        self.blocks.append(Block("terms", folded_under, [list(pair) for pair in terms.items()]))
 
     def table(self, name: str, header: list[str], rows: list[list[str]], caption: str = "") -> None:
-        """Also writes tables/NAME.tex, and NAME-part2.tex and so on for what does not fit there."""
+        """Append a table, without the columns that have no value.
+
+        Also writes tables/NAME.tex, and NAME-part2.tex and so on for what does not fit there.
+        """
+        header, rows = without_empty_columns(header, rows)
         (self.folder / "tables").mkdir(exist_ok=True)
         for part, text in enumerate(latex_tables(header, rows), 1):
             stem = name if part == 1 else f"{name}-part{part}"
@@ -59,19 +77,19 @@ class Page:
         self.blocks.append(Block("table", caption, [header, *rows]))
 
     def figure(self, name: str, figure: Figure, caption: str, narrow: Figure | None = None) -> None:
-        """Also writes figures/NAME.png and .pdf. The PDF shows `narrow`, if there is one."""
+        """Also writes figures/NAME.png and .pdf. The PDF and phones show `narrow`, if given."""
         (self.folder / "figures").mkdir(exist_ok=True)
-        png = io.BytesIO()
-        save(figure, png, "png")
-        (self.folder / "figures" / f"{name}.png").write_bytes(png.getvalue())
-        figure.set_layout_engine("none")
+        png, narrow_png = _png(figure), _png(narrow) if narrow else b""
+        (self.folder / "figures" / f"{name}.png").write_bytes(png)
         save(narrow or figure, self.folder / "figures" / f"{name}.pdf")
         size = r"width=\linewidth,height=0.8\textheight,keepaspectratio"
         body = rf"\includegraphics[{size}]{{figures/{name}.pdf}}"
         self._floats.append(latex_float("figure", body, caption))
-        image = base64.b64encode(png.getvalue()).decode()
-        kind: Kind = "small figure" if figure.get_figwidth() <= COLUMN_IN else "figure"
-        self.blocks.append(Block(kind, caption, image=image))
+        image, narrow_image = (base64.b64encode(data).decode() for data in (png, narrow_png))
+        kind: Kind = "figure" if narrow else "wide figure"
+        if figure.get_figwidth() <= COLUMN_IN:
+            kind = "small figure"
+        self.blocks.append(Block(kind, caption, image=image, narrow_image=narrow_image))
 
     def write(self) -> Path:
         """Write floats.tex and report.html into the page's folder. Returns the page's path."""
@@ -81,6 +99,22 @@ class Page:
         path = self.folder / "report.html"
         write_whole(path, render("page.html", page=self))
         return path
+
+
+def without_empty_columns(
+    header: list[str], rows: list[list[str]]
+) -> tuple[list[str], list[list[str]]]:
+    """A table without the columns whose cells are all blank or a dash."""
+    kept = [i for i in range(len(header)) if not i or any(row[i] not in ("", "-") for row in rows)]
+    return [header[i] for i in kept], [[row[i] for i in kept] for row in rows]
+
+
+def _png(figure: Figure) -> bytes:
+    """Draw it, and keep its layout, so that saving it again need not work that out anew."""
+    png = io.BytesIO()
+    save(figure, png, "png")
+    figure.set_layout_engine("none")
+    return png.getvalue()
 
 
 def clear_outputs(folder: Path, names: Mapping[str, Sequence[str]]) -> None:

@@ -59,8 +59,8 @@ def describe_sweep(page: Page, comparison: pd.DataFrame, keys: list[str], baseli
     for number, (values, rows) in enumerate(groups[:_MOST_FIGURES], 1):
         title = ", ".join(f"{k} = {v}" for k, v in zip(keys[1:], values, strict=True))
         caption = (
-            f"Total time against that of {baseline}, paired by seed, with 95% intervals. Below "
-            "zero is better."
+            f"The change in TTS against {baseline}, paired by seed, with 95% intervals. Below zero "
+            "is better."
         )
         name = f"effect-{number}" if keys[1:] else "effect"
         page.figure(name, plot_effect(rows, keys[0], title), caption)

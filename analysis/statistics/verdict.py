@@ -41,8 +41,8 @@ def verdict(comparison: pd.DataFrame, seeds_alike: bool = False) -> list[str]:
     best, blocking = _leader(pairs, against)
     if _is_exact(pairs, seeds_alike):
         lead = (
-            f"{best} has the least total time, and every seed gave the same differences. They "
-            "are exact, since this model, its demand and its sensors are not random."
+            f"{best} has the least total time spent, and every seed gave the same differences. "
+            "They are exact, since this model, its demand and its sensors are not random."
         )
         return [
             lead,
@@ -53,6 +53,15 @@ def verdict(comparison: pd.DataFrame, seeds_alike: bool = False) -> list[str]:
         for row in against.itertuples()
     ]
     return [_lead(pairs, best, blocking, seeds_alike), *sentences]
+
+
+def clear_against_the_baseline(comparison: pd.DataFrame) -> set[str]:
+    """The controllers whose TTS differs clearly from the baseline's, or as part of a clear lead."""
+    pairs = comparison[comparison.metric == HEADLINE]
+    against = pairs[pairs.baseline == pairs.baseline.iloc[0]]
+    best, blocking = _leader(pairs, against)
+    in_the_lead = (against.controller.eq(best) | against.baseline.eq(best)) & (not blocking)
+    return set(against.controller[against.verdict.isin([BETTER, WORSE]) | in_the_lead])
 
 
 def _is_exact(pairs: pd.DataFrame, seeds_alike: bool) -> bool:
@@ -92,11 +101,11 @@ def _lead(pairs: pd.DataFrame, best: str, blocking: list[str], seeds_alike: bool
         others = "every other controller"
         if len(pairs) == 1:
             (others,) = {pairs.controller.iloc[0], pairs.baseline.iloc[0]} - {best}
-        return f"{best} has the least total time, and is clearly better than {others}."
+        return f"{best} has the least total time spent, and is clearly better than {others}."
     if not pairs.verdict.isin([BETTER, WORSE]).any():
-        return "There is no clear difference in total time between these controllers."
+        return "There is no clear difference in total time spent between these controllers."
     return (
-        f"{best} has the least total time, but there is no clear difference between it and "
+        f"{best} has the least total time spent, but there is no clear difference between it and "
         f"{', '.join(blocking)}."
     )
 
@@ -122,7 +131,7 @@ def _sentence(row: Any, part_of_a_clear_lead: bool) -> str:
             f"{row.seeds_won} of {row.seeds} seeds.{more}"
         )
     if row.holds_traffic_outside:
-        text += " Beware: it improves the stretch by holding traffic outside it."
+        text += " Beware: it improves the study section by holding traffic outside it."
     return text
 
 

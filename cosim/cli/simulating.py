@@ -133,9 +133,10 @@ def _print_study(runs: Any) -> None:
     means = means.rename(columns={key: METRICS[key].title for key in shown})
     print(means.to_string(index=False, formatters=formats, na_rep="-"), end="\n\n")
     print("\n".join(runs.attrs.get("verdict", [])))
-    options.warn(runs.attrs.get("warnings", [])[:_MOST_WARNINGS])
-    if warned := int((runs.warnings != "").sum()):
-        options.warn([f"{warned} of {len(runs)} runs have warnings; the report lists them."])
+    warnings = runs.attrs.get("warnings", [])
+    options.warn(warnings[:_MOST_WARNINGS])
+    if more := len(warnings[_MOST_WARNINGS:]):
+        options.warn([f"The report has {more} more."])
     options.end_study(folder, runs.attrs.get("failures", []))
 
 

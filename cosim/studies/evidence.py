@@ -2,12 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
 from ...analysis.figures.marks import marks_of
-from ...analysis.measures.bottleneck import bottleneck_series, bottleneck_table, breakdown_figures
+from ...analysis.measures.bottleneck import (
+    bottleneck_series,
+    bottleneck_table,
+    breakdown_figures,
+    congestion_figures,
+)
 from ...analysis.measures.metrics import METRICS
+from ...analysis.measures.queues import queue_delay_veh_h
 from ...analysis.measures.ramps import ramp_waits
 from ...analysis.reports.cautions import RunWarnings
 from ...analysis.reports.explaining import Histories
@@ -39,11 +46,11 @@ def with_breakdowns(runs: pd.DataFrame) -> pd.DataFrame:
     return runs
 
 
-def run_warnings(done: pd.DataFrame) -> Iterator[RunWarnings]:
-    """Each finished run's warnings, as a list."""
+def run_warnings(done: pd.DataFrame, point: str) -> Iterator[RunWarnings]:
+    """The warnings of each finished run at one point of the grid, as a list."""
     for run in done.itertuples():
         listed = load_run(run.folder).summary["warnings"] if run.warnings else []
-        yield RunWarnings(run.controller, run.seed, listed)
+        yield RunWarnings(run.controller, run.seed, listed, point)
 
 
 def keys_without_effect(runs: pd.DataFrame, keys: list[str], backend: str) -> list[str]:
@@ -97,26 +104,33 @@ def _cause(key: str, own: pd.DataFrame, backend: str) -> str:
 
 
 def histories(done: pd.DataFrame, labels: list[str]) -> Histories:
-    """The bottleneck over time and the trips of one grid point's finished runs."""
+    """The queues over time and the trips of one grid point's finished runs."""
     scenario = load_run(done.folder.iloc[0]).scenario
-    found = Histories(scenario.control.step_s, {}, {})
+    found, measures = Histories(labels, scenario.control.step_s), []
+    series: dict[tuple[str, int], pd.DataFrame] = {}
     for label in labels:
         runs = [load_run(folder) for folder in done.folder[done.controller == label][:_MOST_SEEDS]]
         if not runs:
             continue
         if not runs[0].totals_only:
-            series, places = [], []
+            places = []
             for run in runs:
-                cells, edie = run.cells(), run.edie()
-                series.append(bottleneck_series(scenario, cells, edie))
-                places.append(bottleneck_table(run.scenario, cells, edie))
-            found.bottleneck[label], found.places[label] = series, pd.concat(places)
+                s, cells, edie, seed = run.scenario, run.cells(), run.edie(), run.summary["seed"]
+                own = series[label, seed] = bottleneck_series(s, cells, edie)
+                places.append(bottleneck_table(s, cells, edie))
+                delay_veh_h = queue_delay_veh_h(s, edie, run.summary.get("end_s", s.end_s))
+                measures.append(
+                    {"controller": label, "seed": seed, "queue_delay_veh_h": delay_veh_h}
+                    | congestion_figures(own, series.get((labels[0], seed)), s.control.step_s)
+                )
+            found.bottleneck[label] = [own for (name, _), own in series.items() if name == label]
+            found.places[label] = pd.concat(places)
         found.ramps[label] = pd.concat([ramp_waits(run.ramps(), scenario) for run in runs])
         trips = pd.concat([run.trips() for run in runs])
         trips = trips[trips.wanted_s >= scenario.measured_from_s].dropna()
         if len(trips):
             found.trip_s[label] = trips.finished_s - trips.wanted_s
-    return found
+    return replace(found, measures=pd.DataFrame(measures))
 
 
 def shown_seed(done: pd.DataFrame, labels: list[str]) -> Shown:

@@ -110,7 +110,7 @@ def test_a_study_reports_resumes_and_gives_a_run_in_full():
     runs = compare(corridor(), ["none", f"closed={closed}"], **options)
     assert runs.total_time_veh_h.gt(0).all() and runs.ttt_veh_h.isna().all()
     warnings = " ".join(runs.attrs["warnings"])
-    assert "more total time than none." in warnings and "do not tell whether in a jam" in warnings
+    assert "more TTS than none (+" in warnings and "do not tell whether in a jam" in warnings
     page = Path("study/report.html").read_text("utf-8")
     assert "Mean wait (s)" in page and "breaks down in" not in page
     again = compare(corridor(), ["none", f"closed={closed}"], figures=False, **options)

@@ -13,14 +13,17 @@ from ....analysis.reports.leaderboard import (
     confirmation_verdict,
     describe_board,
     describe_confirmation,
-    describe_roads,
+    describe_entries,
+    describe_suite,
     describe_tasks,
 )
 from ....analysis.reports.pages import Page, clear_outputs
 from ....analysis.reports.tables import write_csv, write_whole
 from ....analysis.statistics.leaderboard import BASELINE, YARDSTICK, leaderboard, task_table
+from ....networks.scenario.schema import Scenario
 from ....networks.shared.errors import InputError
 from ...core.errors import RunError
+from ...plugins.descriptions import describe
 from ...plugins.recipes import Recipe
 from ...storage.folders import RESULTS, slug
 from ...storage.provenance import versions
@@ -40,7 +43,7 @@ _MARKER = "bench.json"
 _CONFIRMATION = "confirmation.csv"
 _MOST_FAILURES = 20
 _OWN = {
-    "figures": ("leaderboard", "tasks"),
+    "figures": ("leaderboard", "tasks", "road"),
     "tables": ("leaderboard", "roads", "populations", "confirmation"),
 }
 
@@ -131,9 +134,9 @@ def bench(
         describe_board(page, board)
         if confirmed is not None:
             describe_confirmation(page, confirmed, confirmed.attrs["seeds"])
-        describe_roads(page, loaded.file.description, _descriptions(chosen))
+        describe_suite(page, loaded.file.description, _roads(chosen), seed_ranges(numbers))
         describe_tasks(page, board, by_task, runs)
-        _describe_runs(page, scoring, shipped, own, set(board.controller))
+        _describe_runs(page, scoring, shipped, own, board)
         describe_origin(page, command, versions())
         page.write()
     board.attrs = {"folder": folder, "verdict": verdict, "warnings": warnings}
@@ -167,8 +170,11 @@ def _notes(shipped: Published, board: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _descriptions(tasks: list[Task]) -> dict[str, str]:
-    return {task.task: task.scenario.description for task in tasks}
+def _roads(tasks: list[Task]) -> dict[str, Scenario]:
+    roads: dict[str, Scenario] = {}
+    for task in tasks:
+        roads.setdefault(task.task, task.scenario)
+    return roads
 
 
 def _confirmation(shipped: Published, tasks: list[Task]) -> tuple[pd.DataFrame | None, list[str]]:
@@ -232,12 +238,11 @@ def _faulty_runs(runs: pd.DataFrame) -> list[str]:
 
 
 def _describe_runs(
-    page: Page, scoring: Scoring, shipped: Published, own: list[Recipe], shown: set[str]
+    page: Page, scoring: Scoring, shipped: Published, own: list[Recipe], board: pd.DataFrame
 ) -> None:
-    tuned = [f"{a} is {b}" for a, b in shipped.board.controllers.items() if a != b and a in shown]
-    if tuned:
-        page.add("heading", "The entries")
-        page.items(tuned)
+    texts = shipped.board.controllers | {recipe.label: recipe.text for recipe in own}
+    labels = [label for label in board.controller if label in texts]
+    describe_entries(page, [describe(x, texts[x], texts[x] or x) for x in labels], board)
     if not scoring.warnings:
         sumo = shipped.board.sumo_version
         page.add("text", f"All runs are the published ones, from SUMO {sumo}. None ran here.")

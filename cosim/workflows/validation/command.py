@@ -144,7 +144,7 @@ def _warnings(given: Scenario, measured: Measured) -> list[str]:
     runs = []
     for run in measured.runs:
         unexpected = [text for text in run.summary["warnings"] if not text.startswith(_EXPECTED)]
-        runs.append(RunWarnings("Found", run.summary["seed"], unexpected))
+        runs.append(RunWarnings("none", run.summary["seed"], unexpected))
     return warnings + gather_warnings(runs)
 
 
@@ -152,10 +152,11 @@ def _report(
     page: Page, measured: Measured, lines: list[Line], result: dict[str, Any], words: list[str]
 ) -> None:
     page.add("heading", "Verdict")
-    header = ["Figure", "Unit", "Simulated (95% interval)", "Field", "Verdict"]
+    page.add("text", "Each row sets the simulated traffic beside the range found on real freeways.")
+    header = ["Measure", "Unit", "Simulated (95% interval)", "Field", "Verdict"]
     rows = [[x.benchmark.label, x.benchmark.unit, x.measured, x.field, x.verdict] for x in lines]
     caption = (
-        f"From {result['runs']} uncontrolled runs on seeds {seed_ranges(result['seeds'])}, with "
+        f"From {result['runs']} uncontrolled runs (seeds: {seed_ranges(result['seeds'])}), with "
         f"{result['collisions']} collisions and {result['teleports']} teleports. The sustained "
         "flow is the highest steady demand that half the seeds carry for 15 minutes. Discharge is "
         "the flow out of a queue, and the drop goes from the one to the other. A slow reading is "

@@ -20,8 +20,8 @@ def describe_agreement(page: Page, scores: Scores, result: dict[str, Any]) -> No
         page.add("lead", line)
     rows = [[c.label, c.found, c.wanted, c.verdict] for c in main.criteria]
     caption = (
-        f"Uncontrolled runs on {result['backend']}, as a mean over seeds "
-        f"{seed_ranges(result['seeds'])}. The criteria are those of FHWA's Traffic Analysis "
+        f"Uncontrolled runs on {result['backend']}, as a mean over the seeds "
+        f"({seed_ranges(result['seeds'])}). The criteria are those of FHWA's Traffic Analysis "
         "Toolbox III and the UK's TAG M3.1. Those on the days' spread need three days."
     )
     page.table("criteria", ["Criterion", "Found", "Wanted", "Verdict"], rows, caption)
@@ -76,8 +76,8 @@ def _bottlenecks(page: Page, scores: Scores) -> None:
         [*cells(pair.measured), *cells(pair.simulated), f"{pair.runs} of {seeds}"]
         for pair in scores.bottlenecks
     ]
-    each = ["Active (min)", "Discharge (veh/h)"]
-    header = ["Measured at (km)", *each, "Simulated at (km)", *each, "Seeds"]
+    each = ["at (km)", "active (min)", "discharge (veh/h)"]
+    header = [*(f"{side}: {x}" for side in ("Measured", "Simulated") for x in each), "Seeds"]
     caption = "Places where a queue's head stays for 5 minutes. Those within 1 km share a row."
     page.table("bottlenecks", header, rows, caption)
 

@@ -14,6 +14,7 @@ from roadblock.analysis import (
     plot_space_time,
 )
 from roadblock.analysis.figures.explaining import plot_bottleneck
+from roadblock.analysis.figures.leaderboard import plot_board
 from roadblock.analysis.figures.sweeps import plot_effect, plot_effect_map
 from roadblock.cosim import run
 from support import on_ctm, short
@@ -129,3 +130,13 @@ def test_a_sweep_shows_percentages_at_their_values():
     assert bars.get_segments()[0][:, 1] == pytest.approx([-5 - 1.242, -5 + 1.242], abs=1e-3)
     image = plot_effect_map(pairs, ["scale", "lanes"], 30).axes[0].images[0]
     assert image.get_array().tolist() == [[-10, -5], [-30, -15]]
+
+
+def test_neither_a_worst_task_nor_a_disaster_squashes_the_leaders_interval():
+    rows = [("good", 5, 4, 6, -80), ("none", 0, 0, 0, 0), ("ruin", -70, -75, -65, -300)]
+    names = ["controller", "saving_percent", "ci_low", "ci_high", "worst_saving_percent"]
+    ax = plot_board(pd.DataFrame(rows, columns=names)).axes[0]
+    assert ax.get_xlim() == pytest.approx((-6.72, 6.72))
+    assert [text.get_text() for text in ax.texts] == ["-70.0"]
+    worst = [label.get_text() for label in ax.child_axes[0].get_yticklabels()]
+    assert worst == ["-80.0", "+0.0", "-300.0"]

@@ -40,7 +40,7 @@ def test_run_prints_metrics_and_places_and_progress_goes_to_stderr():
     Path("analysis.py").write_text("raise SystemExit('shadowed')")
     done = cli("run", "paper", "--set", "duration_s=60", "--out", "out")
     assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith("Total time")
+    assert done.stdout.startswith("Total time spent")
     assert done.stdout.endswith(f"Figures: {Path('out/figures')}\n")
     assert done.stderr == "Simulated seconds: 60/60\n"
 

@@ -1,17 +1,21 @@
 """What a study's report says of its settings, its failures and its fuel."""
 
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from roadblock.analysis import compare_runs
+from roadblock.analysis.reports.explaining import Histories
 from roadblock.analysis.reports.methods import methods_paragraph
 from roadblock.analysis.reports.pages import Page
 from roadblock.analysis.reports.study import Point, describe_study
-from roadblock.cosim import compare
+from roadblock.controllers.registry import controller_names
+from roadblock.cosim import compare, load_run
+from roadblock.cosim.plugins import descriptions
 from roadblock.cosim.studies.planning import seeds_are_alike
-from support import metered
+from support import figures_in, metered
 
 QUICK = {"backend": "ctm", "jobs": 1, "reference": False, "figures": False, "out": "out"}
 STOPS = """import os
@@ -86,16 +90,54 @@ def test_a_table_of_fuel_says_what_it_leaves_out_and_counts_all_of_its_cells_as_
             "total_time_veh_h": [100, 101, 102, 101, 100, 103],
             "entry_time_veh_h": [0, 0, 0, 11, 12, 13],
             "fuel_kg": [50, 50, 50, 47, 46, 45],
-            "stops": [5, 6, 7, 6, 5, 8],
+            "trip_p95_s": [5, 6, 7, 6, 5, 8],
             "hard_brakings": [5, 6, 7, 6, 5, 8],
         }
     ).assign(status="done", warnings="")
-    for table, cell in ((runs, "46"), (runs.drop(columns="stops"), "46 (+)")):
+    for table, cell in ((runs, "46"), (runs.drop(columns="trip_p95_s"), "46 (better)")):
         page = Page("", Path(), draws=False)
-        point = Point("", ["none", "gate"], table, compare_runs(table), None, None, False, [])
-        describe_study(page, [point], 1.0)
+        labels = ["none", "gate"]
+        point = Point(
+            "", labels, table, compare_runs(table), None, partial(Histories, labels), False
+        )
+        describe_study(page, [point], [], 1.0)
         (shown,) = (block for block in page.blocks if "Fuel on the road (kg)" in str(block.rows))
-        assert shown.rows[2][-1] == cell
+        assert shown.rows[-1] == ["Fuel on the road (kg)", "50", cell]
     assert "in veh·h per run: none 0.0, gate 12.0." in shown.text
     assert "burn none" in page.write().read_text("utf-8")
     assert any("gate burns less fuel on the road" in block.text for block in page.blocks)
+
+
+def test_a_report_opens_with_the_road_the_demand_and_the_controllers():
+    scenario = metered(900, 3500, demand__profile=[[0, 2000], [200, 3500], [900, 7000]])
+    rivals = {"none": "none", "A": "alinea:gain=300"}
+    compare(
+        scenario, rivals, seeds=1, vary={"controller.period_s": [20]}, **QUICK | {"figures": True}
+    )
+    page = Path("out/report.html").read_text("utf-8")
+    assert figures_in(Path("out/report.html"))[:3] == ["road", "demand", "speed"]
+    opening = page[: page.index('class="lead"')]
+    # The run ends at 400 s, two sevenths of the way from 3,500 to 7,000 veh/h.
+    for words in ("1 km long, with 2 lanes", "demand is 2,000 to 4,500 veh/h", "(ALINEA)"):
+        assert words in opening
+    assert "Settings: gain = 300, period_s = varied." in opening
+    defaults = opening[opening.index("<details>") : opening.index("</details>")]
+    assert "gain" not in defaults and "period_s" not in defaults
+    assert "queue_override = true" in defaults
+    assert "Delay recovered" not in page
+
+
+def test_a_report_says_whose_values_it_shows_if_each_seed_draws_its_own():
+    draws = [{"keys": ["demand.scale"], "shift": [-0.2, 0.2]}]
+    runs = compare(metered(900, 2000, draws=draws), ["none"], seeds="3-4", **QUICK)
+    page = Path("out/report.html").read_text("utf-8")
+    assert f"demand is {2000 * load_run(runs.folder[0]).scenario.demand.scale:,.0f} veh/h" in page
+    assert page.count("those of seed 3, since each seed draws some of its own") == 2
+
+
+def test_every_built_in_controller_has_plain_words_and_a_combination_those_of_its_members():
+    assert set(descriptions._DOES) == set(controller_names())
+    about = descriptions.describe("both", "alinea:gain=9 + vsl", "", ["2.gain"])
+    assert about.given == "alinea: gain = 9; vsl: gain = varied"
+    assert "Ramp metering" in about.does and "Variable speed limits" in about.does
+    assert descriptions.describe("m", "gone.py:M", "M in gone.py").does.endswith("M in gone.py.")

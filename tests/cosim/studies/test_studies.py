@@ -100,8 +100,8 @@ def test_the_study_folder(one_job):
     comparison = pd.read_csv(one_job / "comparison.csv").iloc[0]
     assert (comparison.metric, comparison.verdict) == ("total_time_veh_h", "worse")
     page = (one_job / "report.html").read_text()
-    shown = ["intervals", "seeds", "bottleneck-1", "places", "trips", "density", "speed"]
-    shown.append("space_time")
+    shown = ["road", "demand", "space_time", "intervals", "seeds", "bottleneck-1", "places"]
+    shown += ["trips", "density", "speed"]
     assert figures_in(one_job / "report.html") == shown
     none, mine = runs.total_time_veh_h.to_numpy().reshape(2, 3)
     test = stats.ttest_rel(mine, none)
