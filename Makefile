@@ -12,7 +12,7 @@ setup: .venv/ready
 	touch $@
 
 demo: setup
-	@echo "An example: lane-drop-field-eidm, one of the 15 tasks of bench-1."
+	@echo "A jam runs up a freeway. Two ways to steer rolling roadblocks meet it, beside no control."
 	$(BIN)/roadblock compare examples/demo.toml --out results/demo
 
 test: setup

@@ -76,10 +76,14 @@ def test_capacity_rises_with_the_rate_of_cacc_to_that_of_the_time_gap():
 
 
 @pytest.mark.skipif(sumo_version() != BOARD.board.sumo_version, reason="other traffic")
-def test_the_demo_repeats_the_benchmarks_published_runs():
+def test_the_demo_repeats_the_published_runs_and_explains_its_winner():
     runs = compare(ROOT / "examples/demo.toml", seeds=1, figures=False, jobs=1)
     times = runs.set_index("controller").total_time_veh_h
-    assert times.index.tolist() == ["none", "gn-lqr", "adaptive"]
-    for name in ("none", "adaptive"):
-        there = BOARD.runs.total_time_veh_h["lane-drop", "field-eidm", name, 1]
-        assert times[name] == pytest.approx(there, abs=1e-6)
+    assert times.index.tolist() == ["none", "gn-lqr", "absorb"]
+    published = pd.read_csv(ROOT / "docs/published/yielding.csv", index_col=[0, 1, 2])
+    for name in ("none", "absorb"):
+        there = published.total_time_veh_h["moving-jam with freeway-idm", name, 1]
+        assert times[name] == pytest.approx(there, abs=1e-4)
+    page = (runs.attrs["folder"] / "report.html").read_text("utf-8")
+    saved = f"absorb has {times['none'] - times['absorb']:.1f} veh·h less TTS than none"
+    assert re.search(rf"{saved} \(.*?\): [\d.]+ veh·h less delay in mainline queues", page)
