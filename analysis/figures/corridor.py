@@ -137,8 +137,8 @@ def _draw_road(ax: Any, s: Scenario, size: float) -> None:
             style |= {"markeredgecolor": colour, "mew": 1.5}
         ax.plot(at_km, np.full(len(marks), row), marker, label=_legend(marks, at_km), **style)
     if at_km := [detector.position_km for detector in s.detectors]:
-        row = np.full(len(at_km), most + 1.05)
-        ax.plot(at_km, row, "k|", markersize=4 * size, label="Loop detector")
+        above = np.full(len(at_km), most + 1.05)
+        ax.plot(at_km, above, "k|", markersize=4 * size, label="Loop detector")
     ax.set(ylabel="Lanes", yticks=range(0, most + 1, 1 + most // 5), ylim=(-1.6, most + 1.5))
 
 

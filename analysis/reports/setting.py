@@ -65,7 +65,7 @@ def describe_controllers(page: Page, controllers: Sequence[About]) -> None:
         {x.label: f"{x.does} Settings: {x.given}." if x.given else x.does for x in controllers}
     )
     if defaults := {x.label: x.defaults for x in controllers if x.defaults}:
-        page.terms(defaults, folded_under="The other settings, at their defaults")
+        page.terms(defaults, folded_under="The other settings, at this release's defaults")
 
 
 def lane_range(s: Scenario) -> str:
