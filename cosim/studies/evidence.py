@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ...analysis.figures.marks import marks_of
@@ -27,6 +28,8 @@ from ..storage.surveying import survey_run
 
 # The figures over time are means, which more seeds than this would not change to the eye.
 _MOST_SEEDS = 100
+# A meter can move a wait to its ramp and leave the first of these as it is.
+_TOTALS = ("total_time_veh_h", "ttt_veh_h", "ramp_time_veh_h", "fuel_kg")
 
 
 def with_breakdowns(runs: pd.DataFrame) -> pd.DataFrame:
@@ -101,6 +104,39 @@ def _cause(key: str, own: pd.DataFrame, backend: str) -> str:
     if uncontrolled and (table in for_control or key == "cavs.decel_m_s2"):
         return ", which reads no sensor and gives no command"
     return ""
+
+
+def controllers_without_effect(runs: pd.DataFrame, keys: list[str], backend: str) -> list[str]:
+    """A line for the controllers whose every run equals that of `none`, with a likely cause."""
+    done = runs[runs.status == "done"]
+    plain = done[done.controller == "none"]
+    pairs = done[done.controller != "none"].merge(plain, on=["seed", *keys], suffixes=("", "_none"))
+    idle = [str(x) for x, own in pairs.groupby("controller", sort=False) if _same_totals(own)]
+    if not idle:
+        return []
+    line = (
+        f"{', '.join(idle)} had no effect: every run has the same totals as that of none. "
+        "Check whether the road jams, and whether the commands ever hold anyone back."
+    )
+    folders = done[done.controller.isin(idle)].groupby("controller").folder.first()
+    if backend == "ctm" and any(_commands_a_meter(load_run(folder)) for folder in folders):
+        line += (
+            " On the CTM a merge's queue can stand wholly before the merge, where a detector at or "
+            "after it never sees it. If the road jams, let the meter read a detector before its "
+            "ramp, or use the sumo backend."
+        )
+    return [line]
+
+
+def _same_totals(pairs: pd.DataFrame) -> bool:
+    names = [name for name in _TOTALS if name in pairs]
+    ours, theirs = pairs[names], pairs[[f"{name}_none" for name in names]]
+    return np.allclose(ours.to_numpy(float), theirs.to_numpy(float), rtol=1e-9, equal_nan=True)
+
+
+def _commands_a_meter(run: Run) -> bool:
+    used = run.actuators()
+    return bool(used.commanded[used.id.isin(run.scenario.ids_of(run.scenario.meters))].count())
 
 
 def histories(done: pd.DataFrame, labels: list[str]) -> Histories:

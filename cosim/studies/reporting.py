@@ -21,7 +21,14 @@ from ...analysis.statistics.robustness import across_populations, populations_wi
 from ..plugins.descriptions import describe
 from ..storage.runfolder import load_run
 from .design import describe_second_looks, describe_stages
-from .evidence import histories, keys_without_effect, run_warnings, shown_seed, with_breakdowns
+from .evidence import (
+    controllers_without_effect,
+    histories,
+    keys_without_effect,
+    run_warnings,
+    shown_seed,
+    with_breakdowns,
+)
 from .folder import INDEX, load_study, write_runs
 from .planning import seeds_are_alike
 from .studyfile import Definition, seed_ranges
@@ -83,6 +90,7 @@ def write_report(
         for line in describe_second_looks(index)
     ]
     notices = [*notices, *second_looks, *keys_without_effect(runs, keys, index["backend"])]
+    notices += controllers_without_effect(runs, keys, index["backend"])
     for notice in notices:
         page.add("warning", notice)
     for line in describe_stages(index):
