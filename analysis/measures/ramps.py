@@ -5,6 +5,9 @@ import pandas as pd
 
 from ...networks.scenario.schema import Scenario
 
+# ramps.csv has four decimals. What their rounding leaves over is nobody who waits to the end.
+_ROUNDING_VEH = 1e-3
+
 
 def ramp_waits(ramps: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """A row for each ramp of a run's `ramps()`, after the warm-up.
@@ -33,5 +36,5 @@ def _longest_wait_s(rows: pd.DataFrame, step_s: float) -> float:
     left = np.cumsum(rows.flow_veh_h.to_numpy()) * step_s / 3600
     if np.isnan(queue + left).any():
         return np.nan
-    leaves_at = np.minimum(np.searchsorted(left, left + queue - 1e-6), len(left) - 1)
+    leaves_at = np.minimum(np.searchsorted(left, left + queue - _ROUNDING_VEH), len(left) - 1)
     return float(np.maximum(leaves_at - np.arange(len(left)), 0).max() * step_s)

@@ -14,6 +14,13 @@ def test_the_longest_wait_is_the_widest_gap_between_the_counts():
     assert (waits.wait_longest_s, waits.wait_mean_s) == (100, 50)
 
 
+def test_the_rounding_of_the_file_leaves_nobody_waiting():
+    """Two thirds of a vehicle wait for one step. The file rounds them up."""
+    rows = {"time_s": range(0, 100, 10), "ramp": "a", "flow_veh_h": [0, 240] + [0] * 8}
+    table = pd.DataFrame(rows | {"queue_veh": [0.6667] + [0] * 9})
+    assert ramp_waits(table, metered()).wait_longest_s["a"] == 10
+
+
 @pytest.mark.parametrize("backend", ["ctm", "sumo"])
 def test_a_meter_that_flushes_cannot_be_made_to_overflow(backend):
     meter = {"kind": "ramp-meter", "position_km": 0.3, "storage_veh": 15}
