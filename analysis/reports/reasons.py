@@ -88,11 +88,12 @@ def reasons(
 
 
 def _what_explains(measured: int, along: int, untested: bool) -> str:
-    differ = "differ" if untested else "differ clearly"
     if along:
         return f"What goes with that{'' if untested else ', each change being clear'}:"
+    if measured and untested:
+        return f"No measure of the queues or the outflow follows it by over {_NOTABLE_SHARE:.0%}."
     if measured:
-        return f"The queues and the outflow do not {differ} with it, so they do not explain it."
+        return "No measure of the queues or the outflow follows it clearly on these seeds."
     return "No queue on the mainline was measured, so nothing more can be said of its cause."
 
 

@@ -131,7 +131,10 @@ def _sentence(row: Any, part_of_a_clear_lead: bool) -> str:
             f"{row.seeds_won} of {row.seeds} seeds.{more}"
         )
     if row.holds_traffic_outside:
-        text += " Beware: it improves the study section by holding traffic outside it."
+        text += (
+            " Its TTT and mean speed flatter it: they improve by holding traffic outside the study "
+            "section. TTS counts that wait."
+        )
     return text
 
 

@@ -182,7 +182,7 @@ def build(
             record = {"seeds": fitting, "test_seeds": testing, "round_errors_km_h": errors}
             write_whole(folder / _MARKER, json_text(record))
         tables = {seed: run.detectors() for seed, run in runs.items()}
-        noted = [RunWarnings("Found", seed, run.summary["warnings"]) for seed, run in runs.items()]
+        noted = [RunWarnings("none", seed, run.summary["warnings"]) for seed, run in runs.items()]
         start.assumptions += findings.driver_assumptions(fitted)
         where = f"On sumo, seeds {seed_ranges(testing)}, which the fit did not use:"
     else:

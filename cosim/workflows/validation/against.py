@@ -147,7 +147,7 @@ def _result(
     comparison: Comparison, scores: Scores, backend: str, runs: dict[int, Run]
 ) -> dict[str, Any]:
     main, readings = scores.days[0], comparison.readings
-    found = [RunWarnings("Found", seed, run.summary["warnings"]) for seed, run in runs.items()]
+    found = [RunWarnings("none", seed, run.summary["warnings"]) for seed, run in runs.items()]
     return {
         "scenario": comparison.scenario.name,
         "source": readings.source,

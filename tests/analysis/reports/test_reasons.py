@@ -44,7 +44,7 @@ def test_a_gain_is_split_into_parts_that_add_up_and_only_clear_changes_explain_i
 
 def test_it_says_so_if_nothing_measured_explains_a_gain():
     text, changes = told(total_time_veh_h=(100, 90), discharge_veh_h=(3600, 3600))
-    assert (text.endswith("so they do not explain it."), changes) == (True, [])
+    assert (text.endswith("follows it clearly on these seeds."), changes) == (True, [])
     assert "No queue on the mainline was measured" in told(total_time_veh_h=(100, 90))[0]
 
 

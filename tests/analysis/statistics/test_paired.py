@@ -134,6 +134,7 @@ def test_holding_traffic_outside_is_flagged():
     comparison = compare_runs(table)
     assert comparison.holds_traffic_outside[:2].tolist() == [True, False]
     assert "holding traffic outside" in verdict(comparison)[1]
+    assert verdict(comparison)[1].endswith("TTS counts that wait.")
 
 
 def test_fuel_that_is_saved_by_waiting_outside_is_flagged():
