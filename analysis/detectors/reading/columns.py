@@ -52,12 +52,15 @@ def find_columns(table: Table, named: Mapping[str, str], needed: Sequence[str]) 
     if position in stations and "position" not in needed and _is_location(table, position):
         position = None
     station = next((index for index in stations if index != position), None)
+    lacking = []
     if position is None and (station is None or "position" in needed):
-        raise missing(table, "position" if "position" in needed else "station")
+        lacking.append("position" if "position" in needed else "station")
     measures = {meaning: _measure(table, meaning, named) for meaning in MEASURES}
-    for meaning in ("flow", "speed"):
-        if not measures[meaning] and (meaning in needed or not any(measures.values())):
-            raise missing(table, meaning)
+    lacking += [m for m in ("flow", "speed") if not measures[m] and m in needed]
+    if not any(measures.values()) and "flow" not in lacking:
+        lacking.append("flow")
+    if lacking:
+        raise missing(table, *lacking)
     if len(measures["speed"]) > 1 and len(measures["flow"]) not in (0, len(measures["speed"])):
         raise InputError(
             f"{table.path}: has {len(measures['speed'])} columns of speed and "
@@ -77,7 +80,13 @@ def find_columns(table: Table, named: Mapping[str, str], needed: Sequence[str]) 
 
 def road_columns(table: Table) -> list[int]:
     """The columns that name a road or a direction."""
-    return columns_for(table.names, "road") + columns_for(table.names, "direction")
+    found = columns_for(table.names, "road") + columns_for(table.names, "direction")
+    return found + [index for index, name in enumerate(table.names) if is_heading(name)]
+
+
+def is_heading(name: str) -> bool:
+    """Such a column has either directions of travel, or bearings that change along one road."""
+    return words(name) == ["heading"]
 
 
 def measures_in(names: Sequence[str]) -> list[str]:
@@ -98,11 +107,14 @@ def unit_of(table: Table, meaning: str, indices: Sequence[int], given: Mapping[s
     raise ask_units(table, indices, [meaning])
 
 
-def missing(table: Table, meaning: str) -> InputError:
-    """The request to name the column of a meaning."""
+def missing(table: Table, meaning: str, *others: str) -> InputError:
+    """The request to name the column of a meaning, and those of any others that are lacking."""
     more = ", or one for each lane with commas between" if meaning in MEASURES else ""
     if meaning == "position":
         more = ", or give a table of the stations' positions with --stations FILE"
+    if others:
+        handle = "NAME" if table.has_header else "NUMBER"
+        more += f". Also set {' '.join(table.hints.column(other, [handle]) for other in others)}"
     return no_column(table, meaning, more)
 
 

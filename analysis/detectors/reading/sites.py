@@ -13,7 +13,7 @@ from ....networks.tables.names import has_label, label_key, labels_in, listed, w
 from ....networks.tables.sources import Source
 from ....networks.tables.table import Table
 from ...readers.layout import TrajectoryFormat
-from .columns import missing, road_columns, unit_of
+from .columns import is_heading, missing, road_columns, unit_of
 from .data import Kind, Site
 
 _KIND_WORDS: dict[Kind, str] = {
@@ -31,6 +31,7 @@ _KIND_CODES: dict[Kind, str] = {
     r"|hoofdrijbaan",
     "other": r"ff|cd|ch|ramp|connector|fwy fwy|coll per dist|other",
 }
+_BOUND = re.compile(r"(?i)[nsew]/?b|(north|south|east|west)[ -]?bound")
 
 
 def kind_of_code(code: str) -> Kind | None:
@@ -56,6 +57,8 @@ def kind_in_title(title: str) -> Kind | None:
 
 def check_one_road(table: Table, index: int, labels: Iterable[str]) -> None:
     """Refuse several labels in a column of roads or directions."""
+    if is_heading(table.names[index]):
+        labels = [label for label in labels if _BOUND.fullmatch(label)]
     values = sorted({label.casefold(): label for label in labels if label}.values())
     if len(values) > 1:
         or_else = ", or by another column with --where COLUMN=VALUE"

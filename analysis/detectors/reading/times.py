@@ -11,7 +11,7 @@ import pandas as pd
 
 from ....networks.shared.arrays import Floats, Ints
 from ....networks.shared.errors import InputError
-from ....networks.tables.clock import DAY_S, is_clock, split_range
+from ....networks.tables.clock import DAY_S, is_clock, is_date, split_range
 from ....networks.tables.names import matching
 from ....networks.tables.table import Table
 from ....networks.tables.times import (
@@ -47,6 +47,11 @@ class TimeColumn:
         is_share = is_dated and matching(column, r"0([.,]\d+)?|1([.,]0+)?").all()
         if is_share and not stated_unit(table.names[columns.time], "time"):
             units = {"time": "d", **units}
+        if not is_clock(column) and is_date(column):
+            raise InputError(
+                f"{table.path}: column {table.listed([columns.time])} has dates without a time of "
+                f"day. Name the column that has it, with {table.hints.column('time', ['NAME'])}."
+            )
         self._unit = None if is_clock(column) else _time_unit(table, column, units)
         self.reading = f"Time: '{table.names[columns.time]}', {self._unit or 'as clock times'}."
 

@@ -180,3 +180,27 @@ def test_sumos_loops_through_the_command():
         "speed_map.png",
         "fundamental_diagram.png",
     }
+
+
+def test_one_message_asks_for_all_columns_that_are_lacking():
+    table("time_s,MP,Cars,Pace", ["{t},{x},30,75"])
+    with pytest.raises(InputError, match=r"position=NAME.*flow=NAME --column speed=NAME"):
+        stations()
+
+
+def test_dates_alone_ask_for_the_column_of_the_time_and_not_for_a_unit():
+    table("Date,Clock,x_m,count,v_kmh", ["03/14/2025,{t},{x},30,75"], CLOCK)
+    with pytest.raises(InputError, match=r"'Date' has dates without a time.*--column time=NAME"):
+        stations()
+    assert_right(columns={"time": "Clock"})
+
+
+def test_a_heading_is_a_direction_if_its_labels_are():
+    """The other carriageway's stations lie between ours, so no readings clash."""
+    header = "time_s,x_m,Heading,count,v_kmh"
+    table(header, ["{t},{x},NB,30,75", "{t},{x}.5,SB,10,100"])
+    with pytest.raises(InputError, match="--where Heading=NB"):
+        stations()
+    assert_right(where={"Heading": "NB"})
+    table(header, ["{t},{x},{x},30,75"])
+    assert_right()
