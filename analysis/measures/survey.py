@@ -105,6 +105,7 @@ class Survey:
         self, cells: pd.DataFrame, scenario: Scenario, top_km_h: float | None = None
     ) -> None:
         """A macroscopic run's samples are the platoons only; its traffic is in the cells."""
+        cells = _with_exiting_flow(cells, scenario)
         for grid in filter(None, (self.fields, self._pixels)):
             grid.set_cells(cells, scenario.road.cell_km * 1000, scenario.control.step_s)
             grid.top_km_h = top_km_h or scenario.free_speed_km_h
@@ -117,6 +118,15 @@ class Survey:
     def diagram(self) -> Diagram | None:
         """The space-time diagram, if it was asked for."""
         return Diagram(self._pixels, pd.concat(self._platoons)) if self._pixels else None
+
+
+def _with_exiting_flow(cells: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """A cell's flow is what goes on into the next. Those who exit have driven through it too."""
+    staying = np.ones(len(cells))
+    for ramp in scenario.off_ramps:
+        own = (cells.cell == scenario.road.cell_ending_at(ramp.narrowest_km) + 1).to_numpy()
+        staying[own] *= 1 - ramp.share_at(cells.time_s[own] - scenario.control.step_s / 2)
+    return cells.assign(flow_veh_h=cells.flow_veh_h / staying)
 
 
 def check_boxes(name: str, window: Span | None, size: float | None) -> None:

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from roadblock.analysis.measures.edie import Axis, EdieFields
 from roadblock.analysis.measures.queues import lasting, run_queue_lengths_km
-from roadblock.cosim import analyze
+from roadblock.cosim import analyze, run
 from support import on_ctm, short
 
 ZONE = {"kind": "speed-zone", "position_km": 1.0, "length_km": 0.5, "speed_km_h": 40}
@@ -30,3 +31,21 @@ def test_light_traffic_under_a_low_limit_has_no_queue():
     done = on_ctm("none", bottlenecks=[ZONE], demand__profile=[[0, 1500]])
     assert done.edie().speed_km_h.min() < 45
     assert analyze(done.folder, figures=False)["queue_max_km"] == 0
+
+
+@pytest.mark.parametrize("backend", ["ctm", "metanet"])
+@pytest.mark.parametrize("exits", [[0.5], [0.3, 0.4]], ids=["one exit", "two in a cell"])
+def test_on_a_model_a_free_road_is_as_fast_at_an_exit_as_elsewhere(backend, exits):
+    ramps = [
+        {"kind": "off-ramp", "position_km": 1.05 + 0.4 * n, "length_km": 0.1, "share": share}
+        for n, share in enumerate(exits)
+    ]
+    settings = {"bottlenecks": ramps, "demand.profile": [[0, 1200]], "platoons.enabled": False}
+    settings |= {"road.length_km": 3, "road.cell_length_km": 1, "duration_s": 900}
+    done = run(short(), "none", backend=backend, settings=settings, figures=False, out="free")
+    analyze("free", out="again")
+    assert done.summary["queue_max_km"] == 0
+    for edie in (done.edie(), pd.read_csv("again/edie.csv")):
+        late = edie[edie.time_s >= 600]
+        assert late.speed_km_h.min() > 0.97 * late.speed_km_h.max()
+        assert late.flow_veh_h.max() == pytest.approx(1200, rel=0.01)
