@@ -30,13 +30,7 @@ PUBLIC = {path.rpartition(".")[2]: found for path, found in MANUAL["public_objec
 PROGRAM = typer.main.get_command(app)
 PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")])
 TEXTS = {page.name: page.read_text("utf-8") for page in PAGES}
-ONLY_PARSED = {
-    "tutorial.md": "test_tutorial.py runs it as a notebook.",
-    "README.md": "Its commands show the whole product, and take minutes each on SUMO.",
-    "benchmark.md": "A score takes minutes on SUMO. The benchmark's own tests run short suites.",
-    "adaptive.md": "Its commands repeat published studies, which take minutes on SUMO.",
-    "reports.md": "Its commands go on from the tutorial's study, where the same ones run.",
-}
+ONLY_PARSED = {"tutorial.md": "test_tutorial.py runs it as a notebook."}
 NOT_RUN = re.compile(r"[#%] (Takes|Needs) \w")
 FILE_NAME = re.compile(r"# (\w+\.\w+)\n")
 

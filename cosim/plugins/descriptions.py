@@ -22,7 +22,8 @@ _DOES = {
     "absorb": "Jam-absorption driving: it forms a rolling roadblock far upstream of a moving jam. "
     "The gap that opens ahead of the roadblock cuts off the jam's inflow, so that it dissolves.",
     "adaptive": "Holds back what a bottleneck cannot take: by ramp metering, a slow zone of CAVs, "
-    "a variable speed limit (VSL) or rolling roadblocks, whichever the road has.",
+    "a variable speed limit (VSL) or rolling roadblocks, whichever the road has. Its CAVs also "
+    "slow down early to dissolve a jam.",
     "alinea": "Ramp metering by integral feedback on the occupancy at each merge (ALINEA).",
     "pi-alinea": "Ramp metering by ALINEA with a proportional term.",
     "hero": "Coordinated ramp metering (HERO): ALINEA, and a full ramp recruits those upstream.",

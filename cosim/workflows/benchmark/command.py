@@ -67,8 +67,13 @@ def bench(
     published runs, but not with stale ones, which other code made. If a sample of those does not
     repeat here, all are simulated. A controller with a failed run is not ranked.
 
-        board = bench(["mine.py:Mine"], suite="bench-2", tasks="merge", seeds="101-103")
-        print(*board.attrs["verdict"])
+    ```python
+    # Takes a minute or more.
+    from roadblock.cosim import bench
+
+    board = bench(["mine.py:Mine"], suite="bench-2", tasks="merge", seeds="101-103")
+    print(*board.attrs["verdict"])
+    ```
 
     Args:
         controllers: As for `compare`. Without any, the published board is given as it is.

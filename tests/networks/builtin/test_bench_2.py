@@ -46,8 +46,8 @@ def test_the_present_controllers_and_drivers_made_all_published_runs(scoring):
     """If not, see "Publishing the benchmark" in CONTRIBUTING.md."""
     assert {(key[2], cause) for key, cause in scoring.stale().items()} == set()
     assert scoring.is_published
-    ablation = SHIPPED.ablation()
-    assert not Scoring([], SUITE.tasks, parse_seeds(ablation.board.seeds), ablation).stale()
+    for table in (SHIPPED.ablation(), SHIPPED.confirmation()):
+        assert not Scoring([], SUITE.tasks, parse_seeds(table.board.seeds), table).stale()
 
 
 def test_each_entry_is_the_winner_of_the_same_search():
@@ -59,15 +59,12 @@ def test_each_entry_is_the_winner_of_the_same_search():
         assert entries[name] == own.entry[own["mean"].idxmax()]
 
 
-def test_the_manual_names_each_built_in_controller_that_is_not_on_the_board():
-    entered = {label.split()[0] for label in SHIPPED.board.controllers}
-    (line,) = (x for x in PAGE.split("\n- ") if x.startswith("**Not on the board"))
-    named = {name for name in controller_names() if f"`{name}`" in line.split("\n\n")[0]}
-    assert named == set(controller_names()) - entered
+def test_every_built_in_controller_is_on_the_board():
+    assert set(controller_names()) <= {label.split()[0] for label in SHIPPED.board.controllers}
 
 
-def test_the_manual_and_the_readme_give_the_shipped_board(scoring):
-    runs, readme = scoring.as_published().infer_objects(), (ROOT / "README.md").read_text("utf-8")
+def test_the_manual_gives_the_shipped_board(scoring):
+    runs = scoring.as_published().infer_objects()
     board, by_road = leaderboard(runs), savings(runs).groupby("task").mean()
     roads = list(dict.fromkeys(task.task for task in SUITE.tasks))
     for row in board.itertuples():
@@ -78,8 +75,17 @@ def test_the_manual_and_the_readme_give_the_shipped_board(scoring):
         )
         cells = " | ".join(f"{by_road.at[road, row.controller]:+.1f}" for road in roads)
         assert row.controller == "none" or f"| `{row.controller}` | {cells} |" in PAGE
-        assert row.Index >= 3 or f"| {saving} |" in readme
-    assert interval(board.lead[0], board.lead_low[0], board.lead_high[0]) in PAGE
+
+
+def test_the_manual_and_the_readme_quote_the_changed_entry_on_the_seeds_that_it_had_not_met():
+    table, readme = SHIPPED.confirmation(), (ROOT / "README.md").read_text("utf-8")
+    scoring = Scoring([], SUITE.tasks, parse_seeds(table.board.seeds), table)
+    assert scoring.is_published
+    board = leaderboard(scoring.as_published().infer_objects())
+    for text in (PAGE, readme):
+        for row in board[board.controller != "none"].itertuples():
+            assert f"| {interval(row.saving_percent, row.ci_low, row.ci_high)} |" in text
+        assert interval(board.lead[0], board.lead_low[0], board.lead_high[0]) in text
 
 
 def test_the_manual_gives_the_ablation():
