@@ -70,18 +70,24 @@ def board_fuel_note(board: pd.DataFrame) -> str:
     return fuel_note(board.set_index("controller")[WAITING])
 
 
-def confirmation_verdict(board: pd.DataFrame, seeds: str) -> list[str]:
-    """The `board_verdict` of a confirmation, with each entry's saving."""
+def confirmation_verdict(board: pd.DataFrame, seeds: str, part: str) -> list[str]:
+    """The `board_verdict` of a confirmation, with each entry's saving.
+
+    `part` names the tasks, unless they are the whole suite.
+    """
     lead, against, *_ = board_verdict(board, [])
     others = board[board.controller != BASELINE].iloc[int(board.controller[0] != BASELINE) :]
     savings = [f"{row.controller} saves {_with_interval(row)}." for row in others.itertuples()]
-    return [f"On seeds {seeds}, which no entry had met: {lead}", *savings, against]
+    scope = f"{len(board)} entries ran on seeds {seeds}, which they had not met."
+    if part:
+        scope += f" These figures are of {part} only."
+    return [f"{scope} Among them, {lead}", *savings, against]
 
 
-def describe_confirmation(page: Page, board: pd.DataFrame, seeds: str) -> None:
+def describe_confirmation(page: Page, board: pd.DataFrame, seeds: str, part: str) -> None:
     """Add the leaderboard of some entries on seeds that they had not met."""
     page.add("heading", "Confirmation on fresh seeds")
-    lead, *lines = confirmation_verdict(board, seeds)
+    lead, *lines = confirmation_verdict(board, seeds, part)
     page.add("lead", lead)
     page.items(lines)
     caption = (

@@ -119,6 +119,7 @@ def bench(
         warnings = [f"{label} is not ranked, since some of its runs failed." for label in failed]
         warnings += [*_doubts(runs, tasks is not None, numbers), *scoring.notes]
         confirmed, problems = _confirmation(shipped, chosen)
+        part = ", ".join(task.name for task in chosen) if len(chosen) < len(loaded.tasks) else ""
         warnings += [*problems, *dropped]
         notes = _notes(shipped, board)
         (folder / _CONFIRMATION).unlink(missing_ok=True)
@@ -138,7 +139,7 @@ def bench(
             page.add("warning", warning)
         describe_board(page, board)
         if confirmed is not None:
-            describe_confirmation(page, confirmed, confirmed.attrs["seeds"])
+            describe_confirmation(page, confirmed, confirmed.attrs["seeds"], part)
         describe_suite(page, loaded.file.description, _roads(chosen), seed_ranges(numbers))
         describe_tasks(page, board, by_task, runs)
         _describe_runs(page, scoring, shipped, own, board)
@@ -149,7 +150,9 @@ def bench(
     if fuel := board_fuel_note(board):
         board.attrs["notes"] = [*notes, fuel]
     if confirmed is not None:
-        board.attrs["confirmation"] = confirmation_verdict(confirmed, confirmed.attrs["seeds"])
+        board.attrs["confirmation"] = confirmation_verdict(
+            confirmed, confirmed.attrs["seeds"], part
+        )
     return board
 
 

@@ -170,6 +170,7 @@ def test_a_confirmation_is_published_and_shown_beside_the_board(table):
     board = bench(["none"], out="work/board", **QUICK)
     saving = (100 * (1 - times[team] / times.none)).mean()
     assert f"{team} saves {saving:+.1f}%" in " ".join(board.attrs["confirmation"])
+    assert "These figures are of sign-paper, on-ramp-paper only." in board.attrs["confirmation"][0]
     assert "Confirmation on fresh seeds" in Path("work/board/report.html").read_text("utf-8")
     rows[:-1].to_csv(published.CONFIRMATION, index=False)
     assert "confirmation" not in bench(["none"], out="work/board", **QUICK).attrs
